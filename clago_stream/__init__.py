@@ -1,0 +1,28 @@
+"""Overlapping community detection for graphs that arrive as a stream.
+
+The names in `__all__` are the public Python interface. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from clago_stream.errors import ClagoError, InputError
+
+if TYPE_CHECKING:
+    from clago_stream.estimator import Clago
+    from clago_stream.stream.state import load
+
+__all__ = ["Clago", "ClagoError", "InputError", "load"]
+
+# Imported on first use: numba would otherwise slow down every `clago --help`.
+_HOMES = {"Clago": "clago_stream.estimator", "load": "clago_stream.stream.state"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""Benchmark graphs and measures of quality."""

@@ -1,0 +1,1 @@
+"""The graph, the node-id table and the file readers."""

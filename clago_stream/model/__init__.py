@@ -1,0 +1,1 @@
+"""The CLAG update and gamma: arrays in, arrays out, no I/O."""

@@ -1,0 +1,51 @@
+"""Validated settings, shared by the commands and the Python interface."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from clago_stream.errors import InputError
+
+METHODS = ("fast", "paper")
+MAX_COMMUNITIES = 2**31 - 2  # community numbers are 32-bit
+
+
+def whole_number(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
+    """Return `value` as an int, or say which setting is wrong."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    if int(value) > most:
+        raise InputError(f"{name} must be at most {most}, not {value!r}")
+    return int(value)
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    """What the online update depends on. A checkpoint stores these."""
+
+    k: int | None = None
+    method: str = "fast"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"method must be 'fast' or 'paper', not {self.method!r}")
+        if self.k is not None:
+            object.__setattr__(self, "k", whole_number("k", self.k, 1, MAX_COMMUNITIES))
+        elif self.method == "paper":
+            raise InputError("method 'paper' needs k, the number of communities (--k)")
+        object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
+
+
+@dataclass(frozen=True)
+class ResultSettings:
+    """How memberships are drawn from a fitted model. None leaves the choice to the method."""
+
+    alpha: float | None = None
+    min_size: int | None = None
+    disjoint: bool = False
+
+    def __post_init__(self) -> None:
+        if self.alpha is not None and not (isinstance(self.alpha, Real) and 0 <= self.alpha <= 1):
+            raise InputError(f"alpha must be between 0 and 1, not {self.alpha!r}")
+        if self.min_size is not None:
+            object.__setattr__(self, "min_size", whole_number("min-size", self.min_size, 0))

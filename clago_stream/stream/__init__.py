@@ -1,0 +1,1 @@
+"""Records, transports, the producer, the consumer loop and checkpoints."""

@@ -1,0 +1,55 @@
+"""What the consumer loop and the producer need from a transport."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
+
+
+class Message(NamedTuple):
+    """One transport message. It holds any number of records; a tombstone has no value."""
+
+    partition: int
+    offset: int
+    next_offset: int
+    key: bytes | None
+    value: bytes | memoryview | None
+
+
+class Source(Protocol):
+    """A stream that can be read again from any saved position."""
+
+    name: str
+    """How messages to the user call it, such as "log edges.log" or "topic nodes"."""
+
+    def seek(self, bookmark: Mapping[str, Any] | None) -> None:
+        """Go to a bookmark, or to the start. Raise InputError if it is another stream's."""
+
+    def stop_at(self, bookmark: Mapping[str, Any] | None) -> None:
+        """Deliver nothing beyond a bookmark, or beyond the stream's present end for None."""
+
+    def poll(self, timeout: float) -> list[Message]:
+        """Return the next few megabytes of messages, or none after `timeout` seconds."""
+
+    def finished(self) -> bool:
+        """Whether everything up to the end set by `stop_at` has been delivered."""
+
+    def bookmark(self, last_applied: Mapping[int, Message]) -> dict[str, Any]:
+        """Describe, as JSON, the stream and the place just after each partition's given message.
+
+        A partition that is not given keeps the place that `seek` set. The key "positions" maps
+        each partition, as text, to its next offset.
+        """
+
+    def close(self) -> None:
+        """Release files and connections."""
+
+
+class Sink(Protocol):
+    """The writing end of a stream."""
+
+    name: str
+
+    def send(self, value: bytes) -> None:
+        """Queue a message, and wait if too much is in flight."""
+
+    def close(self) -> None:
+        """Make every message durable, or raise ClagoError."""

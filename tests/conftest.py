@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# No deadline: a first call compiles. Derandomised: CI gives the same verdict every time.
+settings.register_profile("seeded", deadline=None, derandomize=True, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def graphs():
+    """The folder of reference graphs, which the project does not ship."""
+    default = Path(__file__).parents[2] / "shared" / "graphs"
+    folder = Path(os.environ.get("CLAGO_TEST_GRAPHS", default))
+    if not folder.is_dir():
+        pytest.skip("no reference graphs: set CLAGO_TEST_GRAPHS to their folder")
+    return folder
