@@ -48,8 +48,11 @@ class Sink(Protocol):
 
     name: str
 
-    def send(self, value: bytes) -> None:
-        """Queue a message, and wait if too much is in flight."""
+    def send(self, value: bytes, same_partition: bool = False) -> None:
+        """Queue a message, and wait if too much is in flight.
+
+        With `same_partition` it follows the previous message, as a split record's parts must.
+        """
 
     def close(self) -> None:
         """Make every message durable, or raise ClagoError."""
