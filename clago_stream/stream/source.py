@@ -56,3 +56,9 @@ class Sink(Protocol):
 
     def close(self) -> None:
         """Make every message durable, or raise ClagoError."""
+
+
+def stream_name(bookmark: Mapping[str, Any]) -> str:
+    """Name the stream that a bookmark was made from, for a message to the user."""
+    names = (f"{kind} {bookmark[kind]}" for kind in ("log", "topic") if kind in bookmark)
+    return next(names, "another kind of stream")
