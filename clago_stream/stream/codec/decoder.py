@@ -1,0 +1,119 @@
+"""Messages in, one batch out. A bad message is rejected whole and leaves no trace."""
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from clago_stream.errors import InputError
+from clago_stream.graph.node_table import NodeTable
+from clago_stream.model.batch import Batch
+from clago_stream.stream.codec.builder import BatchBuilder
+from clago_stream.stream.codec.frame import MAGIC, unpack
+from clago_stream.stream.codec.plain import flatten, read_objects
+from clago_stream.stream.codec.records import MAX_PLAIN_BYTES, Integers, Records
+from clago_stream.stream.codec.scan import scan
+from clago_stream.stream.source import Message
+
+# Enough small messages to share the cost of a call, few enough to redo when one is bad.
+_MESSAGES_AT_ONCE = 64
+
+
+class Rejected(NamedTuple):
+    message: Message
+    reason: str
+
+
+class Decoded(NamedTuple):
+    """`record_counts` has an entry for each message, 0 for a rejected one."""
+
+    batch: Batch
+    self_loops: int
+    repeats: int
+    rejected: list[Rejected]
+    record_counts: Integers
+
+
+def _is_packed(message: Message) -> bool:
+    value = message.value
+    return value[0] == MAGIC if value else False
+
+
+def _parse(message: Message) -> Records:
+    if message.value and _is_packed(message):
+        return unpack(message.value)
+    return flatten(read_objects(message.value))
+
+
+class Decoder:
+    """Numbers ids in the order of the records, so neither framing nor format changes a result.
+
+    One thread at a time may use it. Batches that it has returned are never written again.
+    """
+
+    def __init__(self, table: NodeTable) -> None:
+        self._builder = BatchBuilder(table)
+        self._rejected: list[Rejected] = []
+        self._counts: list[int] = []
+
+    def decode(self, messages: Sequence[Message]) -> Decoded:
+        """Decode messages in any mix of formats. Parts must have been through an `Assembler`."""
+        size = sum(len(message.value) for message in messages if message.value)
+        self._start(size // 4)  # an id in a frame takes four bytes or more
+        for packed, run in groupby(messages, _is_packed):
+            if packed:
+                self._add_singly(run)
+            else:
+                self._add_plain(list(run))
+        return self._finish()
+
+    def decode_records(self, records: Iterable[Any]) -> Decoded:
+        """Decode Python objects as one message. A bad one raises InputError and adds no id."""
+        flat = flatten(records)
+        self._start(len(flat.ids))
+        self._builder.add(flat)
+        self._counts.append(len(flat.degrees))
+        return self._finish()
+
+    def _start(self, expected_arcs: int) -> None:
+        self._builder.start(expected_arcs)
+        self._rejected, self._counts = [], []
+
+    def _finish(self) -> Decoded:
+        builder, counts = self._builder, np.array(self._counts, np.int64)
+        return Decoded(builder.batch(), builder.self_loops, builder.repeats, self._rejected, counts)
+
+    def _add_plain(self, messages: list[Message]) -> None:
+        values = (message.value or b"" for message in messages)
+        scanned = scan([value if len(value) <= MAX_PLAIN_BYTES else b"" for value in values])
+        counts = np.diff(scanned.records_before)
+        kinds = np.where(counts > 0, scanned.weighted, -1)
+        changes = np.flatnonzero(np.diff(kinds)) + 1
+        for first, last in pairwise([0, *changes.tolist(), len(messages)]):
+            if counts[first]:
+                self._builder.add(scanned.records(first, last))
+                self._counts += counts[first:last].tolist()
+                continue
+            for start in range(first, last, _MESSAGES_AT_ONCE):
+                self._add_together(messages[start : min(start + _MESSAGES_AT_ONCE, last)])
+
+    def _add_together(self, messages: list[Message]) -> None:
+        try:
+            objects = [read_objects(message.value) for message in messages]
+            self._builder.add(flatten(record for each in objects for record in each))
+        except InputError:
+            self._add_singly(messages)
+        else:
+            self._counts += map(len, objects)
+
+    def _add_singly(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            try:
+                records = _parse(message)
+                self._builder.add(records)
+            except InputError as error:
+                self._rejected.append(Rejected(message, str(error)))
+                self._counts.append(0)
+            else:
+                self._counts.append(len(records.degrees))
