@@ -1,0 +1,68 @@
+"""Allocation and hashing that several kernels share."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from clago_stream.model.batch import Batch
+from clago_stream.model.jit import inlined
+
+CACHE_LINE = 64
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no row straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    skip = -raw.ctypes.data % CACHE_LINE
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def with_room(array: NDArray[Any], length: int) -> NDArray[Any]:
+    """Return `array`, or a zero-padded copy if it has fewer than `length` rows.
+
+    Spare rows cost no memory until they are written, so doubling wastes nothing.
+    """
+    if len(array) >= length:
+        return array
+    grown = aligned_zeros((2 * length, *array.shape[1:]), array.dtype)
+    grown[: len(array)] = array
+    return grown
+
+
+@inlined
+def scramble(seed: int, value: int) -> int:
+    """A 63-bit hash, with the constants of SplitMix64 (Steele, Lea and Flood 2014)."""
+    bits = np.uint64(seed) * np.uint64(0xD1342543DE82EF95)
+    bits += (np.uint64(value) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return int(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(1)))
+
+
+@inlined
+def at(index: Any) -> np.uint32:
+    """Mark a 32-bit index as not negative, which spares numba's test for wrap-around."""
+    return np.uint32(index)
+
+
+@inlined
+def arcs(batch: Batch, record: int) -> range:
+    """Where a record's neighbours and weights are."""
+    return range(np.uint64(batch.starts[record]), np.uint64(batch.starts[record + 1]))
+
+
+@inlined
+def weight_of(batch: Batch, arc: int) -> float:
+    return batch.weights[arc] if len(batch.weights) else 1.0
+
+
+@inlined
+def degree_of(batch: Batch, record: int) -> float:
+    if not len(batch.weights):
+        return float(batch.starts[record + 1] - batch.starts[record])
+    degree = 0.0
+    for arc in arcs(batch, record):
+        degree += batch.weights[arc]
+    return degree
