@@ -1,0 +1,92 @@
+"""Read a graph from an edge list."""
+
+import math
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clago_stream.errors import InputError
+from clago_stream.graph.blocks import read_blocks
+from clago_stream.graph.builder import GraphBuilder
+from clago_stream.graph.fields import NOT_INTEGER, Rows, split_rows
+from clago_stream.graph.graph import WEIGHT_RULE, Graph, first_bad_weight
+from clago_stream.model.batch import UNWEIGHTED, Weights
+
+_WEIGHT_COLUMN = 2
+
+
+def _bad_row(path: Path, rows: Rows, row: int, cause: str) -> InputError:
+    return InputError(f"{path}, line {rows.line(row)}: {cause}")
+
+
+def _quoted(field: bytes) -> str:
+    return f"{field.decode(errors='replace')!r:.60}"
+
+
+def _check_widths(path: Path, rows: Rows, width: int) -> None:
+    wrong = (rows.widths != width) | (rows.widths < 2)
+    if not wrong.any():
+        return
+    row = int(wrong.argmax())
+    cause = f"{rows.widths[row]} fields, but the first edge has {width}"
+    if rows.widths[row] < 2:
+        field = _quoted(rows.joined(rows.offsets[[row * width]]))
+        cause = f"an edge needs two ids separated by spaces or tabs, not {field}"
+    raise _bad_row(path, rows, row, cause)
+
+
+def _ends(path: Path, rows: Rows, width: int) -> NDArray[np.int64] | list[str]:
+    integers = rows.integers.reshape(-1, width)[:, :2].ravel()
+    if integers.min() != NOT_INTEGER:
+        return integers
+    joined = rows.joined(rows.offsets.reshape(-1, width)[:, :2])
+    try:
+        return joined.decode().split("\n")
+    except UnicodeDecodeError as error:
+        row = joined.count(b"\n", 0, error.start) // 2
+        raise _bad_row(path, rows, row, "an id is not UTF-8 text") from error
+
+
+def _number(field: bytes) -> float:
+    try:
+        return float(field)
+    except ValueError:
+        return math.nan
+
+
+def _weights(path: Path, rows: Rows, width: int) -> Weights:
+    if width <= _WEIGHT_COLUMN:
+        return UNWEIGHTED
+    integers, offsets = rows.integers[_WEIGHT_COLUMN::width], rows.offsets[_WEIGHT_COLUMN::width]
+    if integers.min() != NOT_INTEGER:
+        weights = integers.astype(np.float64)
+    else:
+        weights = np.fromiter(map(_number, rows.joined(offsets).split(b"\n")), np.float64)
+    if (row := first_bad_weight(weights)) is not None:
+        field = _quoted(rows.joined(offsets[[row]]))
+        raise _bad_row(path, rows, row, f"{WEIGHT_RULE}, not {field}")
+    return weights
+
+
+def read_graph(path: str | PathLike[str]) -> Graph:
+    """Read `source target [weight]` rows, plain or gzip. Further columns are ignored and noted.
+
+    Ids come out sorted: as int64 if all are canonical integers, and otherwise as text.
+    """
+    path = Path(path)
+    builder = GraphBuilder()
+    width = 0
+    with closing(read_blocks(path)) as blocks:
+        for rows in split_rows(blocks):
+            width = width or int(rows.widths[0])
+            _check_widths(path, rows, width)
+            builder.add(_ends(path, rows, width), _weights(path, rows, width))
+    if not width:
+        raise InputError(f"{path} has no edges: it is empty, or holds only comments")
+    graph = builder.finish()
+    if ignored := list(range(_WEIGHT_COLUMN + 2, width + 1)):
+        graph.notes["ignored_columns"] = ignored
+    return graph
