@@ -38,7 +38,7 @@ def _in_id_order(graph: Graph) -> Graph:
 
 def _record_bytes(graph: Graph) -> Integers:
     """Each record's size in a frame: at most that for integer ids, about that for names."""
-    degrees = np.diff(graph.starts)
+    degrees: Integers = np.diff(graph.starts)
     if graph.ids.dtype == object:
         lengths = [len(str(name).encode()) for name in graph.ids]
         id_bytes = 6 + int(np.average(lengths, weights=degrees + 1))  # its place, and a header

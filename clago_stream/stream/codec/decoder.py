@@ -11,6 +11,7 @@ from clago_stream.graph.node_table import NodeTable
 from clago_stream.model.batch import Batch
 from clago_stream.stream.codec.builder import BatchBuilder
 from clago_stream.stream.codec.frame import MAGIC, unpack
+from clago_stream.stream.codec.parts import Joined
 from clago_stream.stream.codec.plain import flatten, read_objects
 from clago_stream.stream.codec.records import MAX_PLAIN_BYTES, Integers, Records
 from clago_stream.stream.codec.scan import scan
@@ -41,6 +42,8 @@ def _is_packed(message: Message) -> bool:
 
 
 def _parse(message: Message) -> Records:
+    if isinstance(message.value, Joined):
+        return unpack(message.value.frame)
     if message.value and _is_packed(message):
         return unpack(message.value)
     return flatten(read_objects(message.value))

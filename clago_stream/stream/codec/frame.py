@@ -57,7 +57,7 @@ def unpack(value: bytes | memoryview) -> Records:
     _, _, kind, flags, count, arcs, name_bytes = _HEADER.unpack_from(value)
     if kind == PART:
         raise InputError(
-            "a split record is incomplete: its producer stopped, or a message came between its parts"
+            "a split record is incomplete: its producer stopped, or another wrote in between"
         )
     if kind != FRAME or flags & ~(_WIDE | _WEIGHTED):
         raise InputError(f"the frame has an unknown kind or flags ({kind}, {flags})")

@@ -27,6 +27,16 @@ def split(frame: bytes) -> Iterator[bytes]:
         yield _HEADER.pack(_PREFIX, tag, number, len(starts)) + frame[start : start + PART_BYTES]
 
 
+class Joined(bytes):
+    """A first part, which carries the whole frame with it.
+
+    Its bytes are still those stored at the message's offset: a source's bookmark holds their
+    checksum, to notice on resuming that the stream was rewritten.
+    """
+
+    frame: bytes
+
+
 class _Group:
     """The parts of one frame that have arrived in a row."""
 
@@ -47,9 +57,12 @@ class _Group:
             self.payloads.append(payload)
 
     def message(self) -> Message:
-        """The frame; or, if parts are missing, the first part, which the decoder rejects."""
+        """One message for the run. With parts missing it is not joined, and is rejected."""
         _, number, count = self.expected
-        value = b"".join(self.payloads) if self.whole and number == count else self.first.value
+        value = self.first.value
+        if value and self.whole and number == count:
+            value = Joined(value)
+            value.frame = b"".join(self.payloads)
         return self.first._replace(next_offset=self.last.next_offset, value=value)
 
 
@@ -66,7 +79,7 @@ class Assembler:
 
     def join(self, messages: Iterable[Message]) -> list[Message]:
         """Return the messages in order, with each run of parts as one, once the run has ended."""
-        joined = []
+        joined: list[Message] = []
         for message in messages:
             value = message.value
             if value and value[0] == MAGIC and value[:4] == _PREFIX and len(value) >= _HEADER.size:
