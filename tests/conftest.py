@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.broker import bootstrap_servers, topic  # noqa: F401 (fixtures)
+
 # No deadline: a first call compiles. Derandomised: CI gives the same verdict every time.
 settings.register_profile("seeded", deadline=None, derandomize=True, database=None)
 settings.load_profile("seeded")

@@ -1,0 +1,85 @@
+"""A real Kafka-protocol broker on loopback. CLAGO_TEST_BOOTSTRAP_SERVERS names another."""
+
+import os
+import socket
+import subprocess
+import time
+import uuid
+from importlib.resources import files
+
+import pytest
+from kafka import KafkaAdminClient
+
+HOST = "127.0.0.1"
+
+
+def free_port():
+    with socket.socket() as holder:
+        holder.bind((HOST, 0))
+        return holder.getsockname()[1]
+
+
+class Broker:
+    """A noida-db process. It keeps its port and its messages from `stop` to the next `start`."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.port = free_port()
+        self.address = f"{HOST}:{self.port}"
+        self.process = None
+
+    def start(self):
+        # The binary itself: the console script is a wrapper with another process id.
+        command = [files("noida_db") / "noida-db", "start", "--only", "kafka", "--host", HOST]
+        command += ["--kafka-port", self.port, "--data-dir", self.folder / "data"]
+        self.folder.mkdir(parents=True, exist_ok=True)
+        log = self.folder / "broker.log"
+        with log.open("ab") as output:
+            self.process = subprocess.Popen(
+                list(map(str, command)), cwd=self.folder, stdout=output, stderr=output
+            )
+        deadline = time.monotonic() + 30
+        while self.process.poll() is None and time.monotonic() < deadline:
+            with socket.socket() as probe:
+                if probe.connect_ex((HOST, self.port)) == 0:
+                    return
+            time.sleep(0.02)
+        self.stop()
+        raise RuntimeError(f"the broker did not start: {log.read_text()}")
+
+    def stop(self):
+        self.process.terminate()
+        try:
+            self.process.wait(10)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+
+def create_topic(bootstrap_servers, topic, partitions=1):
+    with KafkaAdminClient(bootstrap_servers=bootstrap_servers) as admin:
+        layout = {"num_partitions": partitions, "replication_factor": 1}
+        admin.create_topics({topic: layout}, wait_for_metadata=True)
+
+
+@pytest.fixture(scope="session")
+def bootstrap_servers(tmp_path_factory):
+    """The address of a broker that tests share: one for each pytest-xdist worker."""
+    if address := os.environ.get("CLAGO_TEST_BOOTSTRAP_SERVERS"):
+        yield address
+        return
+    with Broker(tmp_path_factory.mktemp("broker")) as broker:
+        yield broker.address
+
+
+@pytest.fixture
+def topic():
+    """The name of a topic that does not exist yet."""
+    return f"clago-test-{uuid.uuid4().hex}"
