@@ -1,0 +1,64 @@
+"""`clago generate`."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from clago_stream.cli.console import progress
+from clago_stream.cli.options import Config, option
+from clago_stream.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+
+def generate(
+    output: Annotated[
+        Path, option("--output", "Write PREFIX.edges.gz and PREFIX.cmty.", "-o", metavar="PREFIX")
+    ],
+    nodes: Annotated[int, option("--nodes", "Number of nodes.")],
+    mean_degree: Annotated[float | None, option("--mean-degree", "Mean degree.")] = None,
+    max_degree: Annotated[int | None, option("--max-degree", "Largest degree.")] = None,
+    min_community: Annotated[int | None, option("--min-community", "Smallest community.")] = None,
+    max_community: Annotated[int | None, option("--max-community", "Largest community.")] = None,
+    mixing: Annotated[
+        float, option("--mixing", "Part of a node's edges that leave its communities.")
+    ] = 0.0,
+    overlap: Annotated[
+        float, option("--overlap", "Part of the nodes that are in several communities.")
+    ] = 0.5,
+    memberships: Annotated[int, option("--memberships", "Communities of each such node.")] = 4,
+    degree_exponent: Annotated[float, option("--degree-exponent", "Power law of degrees.")] = 2.0,
+    size_exponent: Annotated[float, option("--size-exponent", "Power law of sizes.")] = 1.0,
+    seed: Annotated[int, option("--seed", "Random seed.")] = 0,
+    config: Config = None,
+) -> None:
+    """Make an overlapping LFR graph and its communities.
+
+    Degrees and community sizes default to the paper's for that number of nodes.
+    """
+    from clago_stream.evaluate.graph_files import write_benchmark
+    from clago_stream.evaluate.lfr import generate_lfr, paper_settings
+
+    if output.name in ("", ".."):
+        raise InputError(f"the output must be a prefix of file names, such as {output / 'graph'}")
+    flags: dict[str, Any] = {
+        "mean_degree": mean_degree,
+        "max_degree": max_degree,
+        "min_community": min_community,
+        "max_community": max_community,
+        "overlap": overlap,
+        "memberships": memberships,
+        "degree_exponent": degree_exponent,
+        "size_exponent": size_exponent,
+    }
+    given = {name: value for name, value in flags.items() if value is not None}
+    settings = replace(paper_settings(nodes, mixing, seed), **given)
+    with progress("Generating"):
+        graph, truth = generate_lfr(settings)
+    with progress("Writing") as report:
+        edges, communities = write_benchmark(output, graph, truth, report)
+    logger.info(
+        f"Wrote {graph.node_count:,} nodes and {graph.edge_count:,} edges to {edges}, "
+        f"and {truth.shape[1]:,} communities to {communities}."
+    )
