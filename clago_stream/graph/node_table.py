@@ -20,7 +20,8 @@ _CANONICAL_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 _FIRST_CAPACITY = 1024
 _DIRECT_SPARE = 1 << 20  # 4 MB: a shuffled million-node stream is direct from its first record
 _DIRECT_PER_NODE = 4  # ids that use a quarter of their range still count as dense
-_AHEAD = 32  # ids; about a memory latency's worth of look-ups
+_SLOTS_PER_NODE = 4  # with 2, collisions dominated the time of a look-up
+_AHEAD = 64  # ids; about a memory latency's worth of look-ups
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio (Knuth's hashing)
 
 
@@ -30,7 +31,7 @@ class _Lookup(NamedTuple):
     integers: NDArray[np.int64]  # by node; 0 for a name
     forms: NDArray[np.uint8]  # by node
     direct: Indices  # by id, for ids below its length
-    slots: Indices  # other integers, by linear probing; a power of two, at most half full
+    slots: Indices  # other integers, by linear probing; its length is a power of two
 
 
 @inlined
@@ -69,34 +70,60 @@ def _link_range(lookup: _Lookup, first: int, end: int) -> None:
             _link(lookup, lookup.integers[node], node)
 
 
-@kernel
-def _look_up(
+@inlined
+def _copy_known(lookup: _Lookup, ids: NDArray[Any], nodes: Indices, first: int) -> int:
+    """Serve ids that the direct table already holds. Return the place of the first other one."""
+    for place in range(first, len(ids)):
+        if place + _AHEAD < len(ids):
+            prefetch(lookup.direct, ids[np.uint64(place + _AHEAD)])
+        integer = ids[np.uint64(place)]
+        if not (_is_direct(lookup, integer) and lookup.direct[np.uint64(integer)]):
+            return place
+        nodes[np.uint64(place)] = lookup.direct[np.uint64(integer)] - 1
+    return len(ids)
+
+
+@inlined
+def _prefetch_hashed(lookup: _Lookup, ids: NDArray[Any], place: int) -> None:
+    """A probe reads a slot and then that node's id, so they are fetched in two stages."""
+    if place + _AHEAD < len(ids):
+        prefetch(lookup.slots, _home(lookup, ids[place + _AHEAD]))
+        slot = _home(lookup, ids[place + _AHEAD // 2])
+        prefetch(lookup.integers, lookup.slots[slot] - 1)
+        prefetch(lookup.integers, lookup.slots[(slot + 1) & (len(lookup.slots) - 1)] - 1)
+
+
+@inlined
+def _fill(
     lookup: _Lookup, count: int, ids: NDArray[Any], nodes: Indices, adding: bool
 ) -> tuple[int, int]:
-    """Fill `nodes` until the table is full. Return the ids done and the new node count."""
-    last = len(ids) - 1
-    for place in range(len(ids)):
-        integer = np.int64(ids[place])
-        coming = np.int64(ids[np.uint64(min(place + _AHEAD, last))])
-        if _is_direct(lookup, coming):
-            prefetch(lookup.direct, coming)
-        else:
-            prefetch(lookup.slots, _home(lookup, coming))
-        if _is_direct(lookup, integer):
-            node = lookup.direct[np.uint64(integer)] - 1
-        else:
-            nearer = np.int64(ids[min(place + _AHEAD // 2, last)])
-            prefetch(lookup.integers, lookup.slots[_home(lookup, nearer)] - 1)
+    place = _copy_known(lookup, ids, nodes, 0)
+    while place < len(ids):
+        integer, node = ids[place], -1
+        if not _is_direct(lookup, integer):
+            _prefetch_hashed(lookup, ids, place)
             node = lookup.slots[_probe(lookup, integer)] - 1
         if node < 0 and adding:
             if count == len(lookup.integers):
-                return place, count
+                break
             node = count
             count += 1
             lookup.integers[node] = integer
             _link(lookup, integer, node)
         nodes[place] = node
-    return len(ids), count
+        place += 1
+        if place < len(ids) and _is_direct(lookup, ids[place]):
+            place = _copy_known(lookup, ids, nodes, place)
+    return place, count
+
+
+@kernel
+def _look_up(
+    lookup: _Lookup, count: int, ids: NDArray[Any], nodes: Indices, adding: bool
+) -> tuple[int, int]:
+    """Fill `nodes` until the table is full. Return the ids done and the new node count."""
+    # Written out here, the loop would count references to the arrays at every id.
+    return _fill(lookup, count, ids, nodes, adding)
 
 
 def _empty_lookup(capacity: int) -> _Lookup:
@@ -104,7 +131,7 @@ def _empty_lookup(capacity: int) -> _Lookup:
         np.zeros(capacity, np.int64),
         np.zeros(capacity, np.uint8),
         np.zeros(_DIRECT_SPARE + _DIRECT_PER_NODE * capacity, np.int32),
-        np.zeros(1 << (2 * capacity - 1).bit_length(), np.int32),
+        np.zeros(1 << (_SLOTS_PER_NODE * capacity - 1).bit_length(), np.int32),
     )
 
 

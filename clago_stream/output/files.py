@@ -18,8 +18,9 @@ from clago_stream.output.escape import csv_field, escape, unescape
 
 RESULT_FILES = ("communities.txt", "memberships.csv", "summary.json")
 
-_NODES_AT_ONCE = 1 << 16  # a few megabytes of rows
-_GAMMA = "%.9g\n"  # nine digits keep a float32, the precision of bounded rows, exact
+_NODES_AT_ONCE = 1 << 12  # their rows, as Python objects, stay in the cache
+_ROW = "%s,%d,%.9g\n"  # nine digits keep a float32, the precision of bounded rows, exact
+_UNPLACED_ROW = "%s,,\n"
 
 
 def _create(path: Path) -> TextIO:
@@ -27,9 +28,11 @@ def _create(path: Path) -> TextIO:
     return path.open("w", encoding="utf-8", errors="backslashreplace", newline="")
 
 
-def _texts(ids: NDArray[Any], protect: Callable[[str], str]) -> NDArray[np.object_]:
-    texts = map(str, ids.tolist())
-    return np.fromiter(texts if ids.dtype.kind in "iu" else map(protect, texts), object, len(ids))
+def _protected(ids: NDArray[Any], protect: Callable[[str], str]) -> NDArray[Any]:
+    """Integers need no protection, and are quicker to gather as they are."""
+    if ids.dtype.kind in "iu":
+        return ids
+    return np.fromiter(map(protect, map(str, ids.tolist())), object, len(ids))
 
 
 def _canonical(memberships: csr_array) -> csr_array:
@@ -45,31 +48,28 @@ def _canonical(memberships: csr_array) -> csr_array:
 def write_communities(path: str | PathLike[str], ids: NDArray[Any], memberships: csr_array) -> None:
     """Write community j on line j + 1, with its members in node order and tabs between them."""
     members = _canonical(memberships).tocsc()
-    texts = _texts(ids, escape)
+    ids = _protected(ids, escape)
     # A file with no tab is read as separated by spaces, so a lone id that holds one gets a tab.
     has_tabs = np.diff(members.indptr).max(initial=0) > 1
     with _create(Path(path)) as file:
         for start, end in pairwise(members.indptr.tolist()):
-            line = "\t".join(texts[members.indices[start:end]].tolist())
+            line = "\t".join(map(str, ids[members.indices[start:end]].tolist()))
             file.write(line + ("\t\n" if not has_tabs and " " in line else "\n"))
 
 
-def _formatted(values: NDArray[Any], pattern: str) -> NDArray[np.object_]:
-    """Format each distinct value once: communities and ratios of counts repeat a lot."""
-    distinct, places = np.unique(values, return_inverse=True)
-    return np.fromiter(map(pattern.__mod__, distinct.tolist()), object, len(distinct))[places]
-
-
 def _membership_rows(ids: NDArray[Any], memberships: csr_array) -> str:
+    """One format operation fills in all the rows, which spares a Python call for each."""
     counts = np.diff(memberships.indptr)
     nodes = np.repeat(np.arange(len(ids)), np.maximum(counts, 1))
     placed = counts[nodes] > 0
-    cells = np.empty((len(nodes), 3), object)
-    cells[:, 0] = _texts(ids, csv_field)[nodes]
-    cells[placed, 1] = _formatted(memberships.indices, ",%d,")
-    cells[placed, 2] = _formatted(memberships.data, _GAMMA)
-    cells[~placed, 1:] = ",,", "\n"
-    return "".join(cells.ravel().tolist())
+    widths = np.where(placed, 3, 1)
+    firsts = np.cumsum(widths) - widths
+    cells = np.empty(widths.sum(), object)
+    cells[firsts] = _protected(ids, csv_field)[nodes]
+    cells[firsts[placed] + 1] = memberships.indices
+    cells[firsts[placed] + 2] = memberships.data
+    template = "".join([_ROW * count or _UNPLACED_ROW for count in counts.tolist()])
+    return template % tuple(cells.tolist())
 
 
 def _write_memberships(path: Path, ids: NDArray[Any], memberships: csr_array) -> None:
