@@ -33,14 +33,18 @@ def write(path, graph, passes=1, seed=0, report=None):
         return produce(graph, sink, passes, seed, report)
 
 
-def read(path):
+def read_all(source, bookmark=None):
+    source.seek(bookmark)
+    source.stop_at(None)
     messages = []
-    with closing(Address(path, None, None).source()) as source:
-        source.seek(None)
-        source.stop_at(None)
-        while not source.finished():
-            messages += source.poll(0.1)
+    while not source.finished():
+        messages += source.poll(0.1)
     return messages
+
+
+def read(path):
+    with closing(Address(path, None, None).source()) as source:
+        return read_all(source)
 
 
 def rows(batch, ids):
@@ -123,3 +127,18 @@ def test_bad_input_creates_no_log(tmp_path, flags, cause):
     done = clago("produce", tmp_path / "absent.txt", "--log", tmp_path / "log", *flags, status=2)
     assert cause in done.stderr
     assert not (tmp_path / "log").exists()
+
+
+def test_a_split_record_crosses_kafka_and_can_be_resumed_after(bootstrap_servers, topic):
+    address = Address(None, topic, bootstrap_servers)
+    with closing(address.sink()) as sink:
+        produce(star(300_000), sink, passes=1, seed=0)
+    with closing(address.source()) as source:
+        joined = Assembler().join(read_all(source))
+        counts = Decoder(NodeTable()).decode(joined).record_counts
+        assert counts.sum() == 300_001
+        [hub] = [each for each in joined if each.next_offset > each.offset + 1]
+        bookmark = source.bookmark({hub.partition: hub})
+    with closing(address.source()) as source:
+        rest = [each for each in read_all(source, bookmark) if each.partition == hub.partition]
+    assert rest == [each for each in joined if each.partition == hub.partition and each > hub]
