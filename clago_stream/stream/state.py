@@ -1,0 +1,106 @@
+"""The CLAG model and its node ids as a consumer's engine, and as `load` returns them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from clago_stream.errors import InputError
+from clago_stream.graph.node_table import NodeTable
+from clago_stream.model.batch import Weights
+from clago_stream.model.clag import Clag
+from clago_stream.settings import ModelSettings
+from clago_stream.stream.checkpoint import read_newest
+from clago_stream.stream.checkpoint_format import Arrays, Checkpoint
+from clago_stream.stream.codec import Decoded, Decoder
+from clago_stream.stream.source import Message
+
+_MODEL, _NODES = "model/", "nodes/"
+
+
+def _section(arrays: Arrays, prefix: str) -> Arrays:
+    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
+
+
+class ClagEngine:
+    """Applies the online update to each record."""
+
+    name = "clag"
+
+    def __init__(self, model: Clag, table: NodeTable) -> None:
+        self.model = model
+        self.table = table
+        self._decoder = Decoder(table)
+
+    @classmethod
+    def start(cls, settings: ModelSettings) -> Self:
+        return cls(Clag(settings), NodeTable())
+
+    @classmethod
+    def restore(cls, checkpoint: Checkpoint, folder: Path) -> Self:
+        metadata, arrays = checkpoint
+        if metadata["engine"] != cls.name:
+            raise InputError(
+                f"the checkpoint in {folder} is of engine {metadata['engine']!r}, not {cls.name!r}"
+            )
+        model = Clag.from_arrays(ModelSettings(**metadata["settings"]), _section(arrays, _MODEL))
+        return cls(model, NodeTable.from_arrays(_section(arrays, _NODES)))
+
+    def decode(self, messages: Sequence[Message]) -> Decoded:
+        return self._decoder.decode(messages)
+
+    def decoder_snapshot(self) -> Arrays:
+        return {_NODES + name: array for name, array in self.table.to_arrays().items()}
+
+    def apply(self, work: Decoded) -> Mapping[str, int]:
+        self.model.absorb(work.batch)
+        return {"self_loops": work.self_loops, "repeats": work.repeats}
+
+    def snapshot(self) -> Arrays:
+        return {_MODEL + name: array.copy() for name, array in self.model.to_arrays().items()}
+
+    def describe(self) -> dict[str, Any]:
+        total = float(self.model.m.sum())
+        figures = {
+            "nodes": self.model.node_count,
+            "degree_total": int(total) if total.is_integer() else total,
+            "communities": int(np.count_nonzero(self.model.m)),
+        }
+        return {"settings": asdict(self.model.settings), "figures": figures}
+
+
+class State:
+    """A checkpoint's parameters. `p`, `m` and `nodes` are public; the rest is internal."""
+
+    def __init__(self, checkpoint: Checkpoint, folder: Path) -> None:
+        engine = ClagEngine.restore(checkpoint, folder)
+        self.model = engine.model
+        self.table = engine.table
+        self.bookmark: dict[str, Any] = checkpoint.metadata["bookmark"]
+        self.counters: dict[str, int] = checkpoint.metadata["counters"]
+
+    @cached_property
+    def p(self) -> sp.csr_array:
+        """The probability measures p_j: a row for each community, a column for each node."""
+        return self.model.p()
+
+    @property
+    def m(self) -> Weights:
+        """m_j: the total degree of the records that each community has taken."""
+        return self.model.m
+
+    @cached_property
+    def nodes(self) -> list[int | str]:
+        """The id of each column of `p`."""
+        return list(self.table.ids().tolist())
+
+
+def load(checkpoint_dir: str | PathLike[str]) -> State:
+    """Read the newest whole checkpoint in a folder. A consumer may be running on it."""
+    folder = Path(checkpoint_dir)
+    return State(read_newest(folder)[1], folder)
