@@ -1,0 +1,87 @@
+"""Score community files, which need not name the same nodes."""
+
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from clago_stream.errors import InputError
+from clago_stream.evaluate.measures import compare, cover_modularity
+from clago_stream.graph.read import read_graph
+from clago_stream.output.files import read_communities
+
+_VARIANTS = {
+    "enmi": "overlapping NMI, mean over communities (Lancichinetti, Fortunato and Kertesz 2009)",
+    "onmi": "overlapping NMI, divided by the larger entropy (McDaid, Greene and Hurley 2011)",
+    "nmi": "partitions only, divided by the mean entropy (Danon et al. 2005)",
+    "f1": "best match, mean of both directions (Yang and Leskovec 2013)",
+    "modularity": "of FOUND, a node split equally among its communities (Shen et al. 2009)",
+}
+
+
+def _read(path: Path) -> list[list[str]]:
+    if path.is_dir():
+        path = path / "communities.txt"
+    if not (communities := read_communities(path)):
+        raise InputError(f"{path} has no communities: it is empty")
+    return communities
+
+
+def _cover(communities: list[list[str]], rows: dict[str, int]) -> tuple[csr_array, dict[str, int]]:
+    """The matrix over the given nodes, and counts of what it holds and leaves out."""
+    members = list(chain.from_iterable(communities))
+    nodes = np.fromiter((rows.get(member, -1) for member in members), np.int64, len(members))
+    columns = np.repeat(np.arange(len(communities)), list(map(len, communities)))
+    known = nodes >= 0
+    cells = nodes[known], columns[known]
+    cover = csr_array((known[known], cells), shape=(len(rows), len(communities)))
+    return cover, {
+        "communities": len(np.unique(cover.indices)),
+        "unplaced_nodes": int(np.sum(np.diff(cover.indptr) == 0)),
+        "ignored_ids": len({members[place] for place in np.flatnonzero(~known)}),
+    }
+
+
+def score_files(found: Path, truth: Path, graph_file: Path | None) -> dict[str, Any]:
+    """Return what `clago score --json` prints. The nodes are the graph's, or else the union."""
+    ours, theirs = _read(found), _read(truth)
+    graph = read_graph(graph_file) if graph_file else None
+    ids = map(str, graph.ids.tolist()) if graph else dict.fromkeys(chain(*ours, *theirs))
+    rows = {node: row for row, node in enumerate(ids)}
+    found_cover, found_counts = _cover(ours, rows)
+    truth_cover, truth_counts = _cover(theirs, rows)
+    for path, cover in ((found, found_cover), (truth, truth_cover)):
+        if not cover.nnz:
+            raise InputError(f"no id in {path} is a node of {graph_file}")
+    return {
+        **compare(found_cover, truth_cover),
+        "modularity": cover_modularity(graph, found_cover) if graph else None,
+        "nodes": len(rows),
+        "node_set": "graph" if graph else "union",
+        "found": found_counts,
+        "truth": truth_counts,
+        "variants": _VARIANTS,
+    }
+
+
+def describe(scores: dict[str, Any]) -> str:
+    """The result of `score_files`, for people."""
+    lines = []
+    for name, variant in _VARIANTS.items():
+        value = "n/a" if scores[name] is None else f"{scores[name]:.4f}"
+        lines.append(f"{name:<10} {value:>7}  {variant}")
+    origin = "those of the graph"
+    if scores["node_set"] == "union":
+        origin = "all that FOUND or TRUTH names (modularity needs --graph)"
+    lines.append(f"\nNodes: {scores['nodes']:,}, {origin}")
+    for side in ("found", "truth"):
+        counts = scores[side]
+        line = f"Communities in {side.upper()}: {counts['communities']:,}"
+        if counts["unplaced_nodes"]:
+            line += f"; nodes scored as in none: {counts['unplaced_nodes']:,}"
+        if counts["ignored_ids"]:
+            line += f"; ids ignored as not in the graph: {counts['ignored_ids']:,}"
+        lines.append(line)
+    return "\n".join(lines)
