@@ -1,0 +1,78 @@
+"""SIGKILL and a restart give the same bytes as an undisturbed run."""
+
+import os
+import random
+import signal
+import time
+
+import msgpack
+import pytest
+
+from clago_stream.cli.finalize import finalize
+from clago_stream.stream.address import Address
+from clago_stream.stream.consumer import consume
+from tests.broker import create_topic
+from tests.streams import random_records, running, saved_content, saved_records, send, wait_for
+
+RECORD_COUNT = 6000
+
+
+def drafts(folder):
+    return list(folder.glob(".*.partial"))
+
+
+def freeze_in_a_write(process, folder):
+    """Stop the process. If it has a draft open, leave it stopped."""
+    if not drafts(folder):
+        return False
+    process.send_signal(signal.SIGSTOP)
+    os.waitpid(process.pid, os.WUNTRACED)
+    if drafts(folder):
+        return True
+    process.send_signal(signal.SIGCONT)
+    return False
+
+
+def memberships(folder):
+    output = folder.with_name(f"{folder.name}-result")
+    finalize(folder, output)
+    return (output / "memberships.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("transport", "method"), [("log", "fast"), ("log", "paper"), ("kafka", "fast")]
+)
+def test_kills_change_nothing(tmp_path, request, topic, transport, method):
+    if transport == "log":
+        address = Address(tmp_path / "nodes.log")
+        stream = ("--log", address.log)
+    else:
+        servers = request.getfixturevalue("bootstrap_servers")
+        create_topic(servers, topic)
+        address = Address(topic=topic, bootstrap_servers=servers)
+        stream = ("--topic", topic, "--bootstrap-servers", servers)
+    values = list(map(msgpack.packb, random_records(RECORD_COUNT, nodes=2000)))
+    values[::500] = [value + b"\xc1" for value in values[::500]]  # to be rejected
+    send(address, values)
+    calm, killed = tmp_path / "calm", tmp_path / "killed"
+    consume(address, calm, k=20, method=method, until_end=True)
+
+    command = ("consume", *stream, "--checkpoint-dir", killed, "--k", 20, "--method", method)
+    chance = random.Random(f"{transport} {method}")
+    for in_a_write in (False, True, False):
+        before = saved_records(killed)
+        with running(*command, "--checkpoint-every", chance.randint(1, 3)) as process:
+            wait_for(lambda before=before: saved_records(killed) > before, process)
+            if in_a_write:
+                wait_for(lambda: freeze_in_a_write(process, killed), process)
+            else:
+                time.sleep(chance.uniform(0, 0.05))
+        assert process.returncode == -signal.SIGKILL
+        assert drafts(killed) or not in_a_write
+
+    last = consume(address, killed, until_end=True)
+    assert 0 < last.new_records < last.counters["records"]
+    assert (last.counters["records"], last.counters["rejected"]) == (RECORD_COUNT - 12, 12)
+    assert not drafts(killed)
+    assert saved_content(killed) == saved_content(calm)
+    assert memberships(killed) == memberships(calm)
