@@ -18,7 +18,7 @@ from clago_stream.model.batch import UNWEIGHTED, Indices, Offsets
 __all__ = ["LfrSettings", "generate_lfr", "paper_settings"]
 
 # Random seating leaves some hubs more stubs than their community can answer. Up to this part of
-# all stubs may move to other nodes. At 2% the paper's 1,000-node graph has its 48 communities.
+# all stubs may move to other nodes: a lower limit merges more, straying from the sizes asked for.
 _MISFIT = 0.02
 _GIVE_UP = 0.1  # the part of all edges that may fail to match: well above _MISFIT
 _SHORTFALL = 0.01  # the part of all edges that may be missing in the end

@@ -19,7 +19,7 @@ _TABLE_1 = np.array(
     ]
 )
 _PAPER_MEAN_DEGREE = 60.0
-_MERGED_SIZES = (40, 80)  # what the table's first row comes to once its degrees fit
+_MERGED_SIZES = (40, 80)  # about what the table's first row comes to when all are merged in pairs
 
 
 def _within(name: str, value: float, least: float, most: float) -> None:
