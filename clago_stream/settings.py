@@ -49,3 +49,21 @@ class ResultSettings:
             raise InputError(f"alpha must be between 0 and 1, not {self.alpha!r}")
         if self.min_size is not None:
             object.__setattr__(self, "min_size", whole_number("min-size", self.min_size, 0))
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """How hard to work on a graph that can be read again. None leaves the choice to the method."""
+
+    passes: int | None = None
+    restarts: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("passes", "restarts"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
+
+
+def model_settings(k: int | None, method: str | None, seed: int | None) -> ModelSettings:
+    """Settings from flags, where None means that the flag was not given."""
+    return ModelSettings(k, "fast" if method is None else method, 0 if seed is None else seed)

@@ -65,7 +65,7 @@ def _best_unused(totals: Totals, batch: Batch, record: int, sums: Weights) -> tu
     With no score above 0 it is the node's own starting set, which spreads such ties evenly.
     `sums` is scratch space, all zero before and after.
     """
-    best, best_score = int(totals.start_sets[batch.nodes[record]]), 0.0
+    best, best_score = np.int64(totals.start_sets[batch.nodes[record]]), 0.0
     if totals.tally[UNUSED] == 0:
         return best, best_score
     found = False
@@ -80,25 +80,38 @@ def _best_unused(totals: Totals, batch: Batch, record: int, sums: Weights) -> tu
             score = sums[community] / totals.start_sizes[community]
             sums[community] = 0
             if score > best_score:
-                best, best_score = int(np.int64(community)), score
+                best, best_score = np.int64(community), score
     return best, best_score
+
+
+@inlined
+def _better(
+    totals: Totals, sums: Weights, community: int, best: tuple[int, float]
+) -> tuple[int, float]:
+    """Compare one community with the best so far, and clear its sum."""
+    total, sums[at(community)] = sums[at(community)], 0
+    if total > best[1] * totals.m[at(community)]:
+        return community, total / totals.m[at(community)]
+    return best
 
 
 @inlined
 def _choose(pool: Pool, totals: Totals, batch: Batch, record: int, sums: Weights) -> int:
     """The j with the largest <p_j, w_x>."""
-    best, best_score = _best_unused(totals, batch, record, sums)
+    best, pairs = _best_unused(totals, batch, record, sums), 0
     for arc in arcs(batch, record):
         weight = weight_of(batch, arc)
+        pairs += pool.lengths[at(batch.neighbours[arc])]
         for place in _places(pool, batch.neighbours[arc]):
             sums[at(pool.communities[place])] += weight * pool.counts[place]
-    for arc in arcs(batch, record):
-        for place in _places(pool, batch.neighbours[arc]):
-            community = pool.communities[place]
-            if sums[at(community)] > best_score * totals.m[at(community)]:
-                best, best_score = community, sums[at(community)] / totals.m[at(community)]
-            sums[at(community)] = 0
-    return best
+    if pairs > len(sums):
+        for community in range(len(sums)):
+            best = _better(totals, sums, community, best)
+    else:
+        for arc in arcs(batch, record):
+            for place in _places(pool, batch.neighbours[arc]):
+                best = _better(totals, sums, np.int64(pool.communities[place]), best)
+    return best[0]
 
 
 @kernel

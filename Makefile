@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark
+
+demo: .venv/with-all .venv/kernels
+	$(BIN)/clago demo
+
+test: .venv/with-test .venv/kernels
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: .venv/with-test .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/with-benchmark .venv/kernels
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.PRECIOUS: .venv/with-%
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@
+
+# numba's cache misses a change in a helper that a kernel takes from another file.
+.venv/kernels: $(shell find clago_stream -name '*.py') | $(BIN)/python
+	find clago_stream -name '*.nb[ic]' -delete
+	touch $@

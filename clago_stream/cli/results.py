@@ -1,0 +1,31 @@
+"""Write a result and say what it holds."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from clago_stream.errors import InputError
+
+if TYPE_CHECKING:
+    from clago_stream.fitting import Result
+
+logger = logging.getLogger(__name__)
+
+
+def check_output(folder: Path) -> None:
+    """Refuse before the fit what would fail after it."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"cannot write results to {folder}: {nearest} is not a folder")
+
+
+def deliver(result: "Result", folder: Path) -> None:
+    from clago_stream.output.files import write_result
+
+    summary = result.summary
+    write_result(folder, result.ids, result.memberships, summary)
+    logger.info(
+        f"Found {summary['communities']:,} communities among {summary['nodes']:,} nodes in "
+        f"{summary['fit_seconds']:.2f} s ({summary['overlapping_nodes']:,} nodes in several, "
+        f"{summary['unassigned_nodes']:,} in none). Results are in {folder}."
+    )
