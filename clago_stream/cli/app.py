@@ -1,5 +1,6 @@
 """The `clago` command: its subcommands, and how failures become exit statuses."""
 
+import gc
 import logging
 import sys
 from importlib import import_module
@@ -24,15 +25,14 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in COMMANDS:
-        try:
-            app.command()(getattr(import_module(f"clago_stream.cli.{name}"), name))
-        except ModuleNotFoundError:
-            continue
-    app.callback()(lambda: None)
+        app.command()(getattr(import_module(f"clago_stream.cli.{name}"), name))
     return app
 
 
 def main() -> None:
+    # Imports make many objects and little garbage. Looking through them, as they load and again
+    # at exit, would take a quarter of a small graph's run.
+    gc.set_threshold(200_000)
     start_logging()
     try:
         build_app()(prog_name="clago")
@@ -42,3 +42,5 @@ def main() -> None:
     except MemoryError as error:
         logger.error("out of memory: %s", error)
         sys.exit(1)
+    finally:
+        gc.freeze()

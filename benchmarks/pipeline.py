@@ -1,0 +1,89 @@
+"""The bounded pass against the memory floor, `consume` against that pass, and start-up."""
+
+import tempfile
+from contextlib import closing
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from benchmarks.harness import Run, clago, generated, seconds, table
+from clago_stream.graph.node_table import NodeTable
+from clago_stream.model.arrays import aligned_zeros, at
+from clago_stream.model.batch import Batch, Indices
+from clago_stream.model.bounded import ARCS_AHEAD, ROW
+from clago_stream.model.clag import Clag
+from clago_stream.model.intrinsics import prefetch
+from clago_stream.model.jit import kernel
+from clago_stream.settings import ModelSettings
+from clago_stream.stream.address import Address
+from clago_stream.stream.replay import batches
+
+NODES, K, PASSES, REPEATS = 1_000_000, 1500, 5, 3
+
+
+@kernel
+def _increment(rows: Indices, neighbours: Indices) -> None:
+    """The memory floor: one prefetched increment for each arc, and nothing else."""
+    last = len(neighbours) - 1
+    for arc in range(last + 1):
+        prefetch(rows, np.int64(neighbours[min(arc + ARCS_AHEAD, last)]) * ROW)
+        rows[at(neighbours[arc]), 0] += 1
+
+
+def decoded(log: Path) -> list[Batch]:
+    with closing(Address(log).source()) as source:
+        return list(batches(source, None, NodeTable()))
+
+
+def floor(records: list[Batch]) -> None:
+    rows = aligned_zeros((NODES, ROW), np.int32)
+    for batch in records:
+        _increment(rows, batch.neighbours)
+
+
+def bounded(records: list[Batch]) -> None:
+    model = Clag(ModelSettings(K))
+    for batch in records:
+        model.absorb(batch)
+
+
+def consume(*stream: object) -> Run:
+    with tempfile.TemporaryDirectory() as folder:
+        return clago("consume", *stream, "--checkpoint-dir", folder, "--k", K, "--until-end")
+
+
+def passes(folder: Path) -> None:
+    log = folder / "nodes.log"
+    clago("produce", generated(NODES), "--log", log, "--passes", PASSES)
+    records = decoded(log)
+    floor(records[:1]), bounded(records[:1])
+    rounds = [
+        (seconds(floor, records), seconds(bounded, records), *consume("--log", log)[:2])
+        for _ in range(REPEATS)
+    ]
+    lowest, absorbing, consuming, megabytes = map(median, zip(*rounds, strict=True))
+    rows = [
+        ("memory floor", lowest / PASSES, None, None),
+        ("bounded update, to the floor", absorbing / PASSES, absorbing / lowest, None),
+        ("`consume`, to the update", consuming / PASSES, consuming / absorbing, round(megabytes)),
+    ]
+    table(f"A pass over {NODES:,} nodes, k = {K}", ("", "Seconds", "Ratio", "Peak MB"), rows)
+
+
+def start_up(folder: Path) -> None:
+    commands = {
+        "`--help`": ["--help"],
+        "`run`, 1,000 nodes": ["run", generated(1000), "-o", folder],
+    }
+    rows = [
+        (name, median(clago(*command).seconds for _ in range(5)))
+        for name, command in commands.items()
+    ]
+    table("Whole commands, once compiled", ("", "Seconds"), rows)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        passes(Path(folder))
+        start_up(Path(folder))
