@@ -8,11 +8,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from clago_stream.errors import ClagoError
-from clago_stream.fitting import Result, finalize, fit_graph
+from clago_stream.fitting import finalize, fit_graph
 from clago_stream.graph.node_table import NodeTable
 from clago_stream.graph.read import read_graph
 from clago_stream.model.batch import Indices
 from clago_stream.model.clag import Clag
+from clago_stream.results import Result
 from clago_stream.settings import ModelSettings, ResultSettings, SearchSettings
 from clago_stream.stream.codec import Decoder
 
@@ -43,6 +44,9 @@ class Clago:
         disjoint: bool = False,
         passes: int | None = None,
         restarts: int | None = None,
+        resolution: float = SearchSettings.resolution,
+        max_memberships: int = SearchSettings.max_memberships,
+        threads: int | None = None,
     ) -> None:
         self.k = k
         self.method = method
@@ -52,6 +56,9 @@ class Clago:
         self.disjoint = disjoint
         self.passes = passes
         self.restarts = restarts
+        self.resolution = resolution
+        self.max_memberships = max_memberships
+        self.threads = threads
         self._model: Clag | None = None
         self._table: NodeTable | None = None
         self._result: Result | None = None
@@ -59,9 +66,8 @@ class Clago:
     def fit(self, graph: str | PathLike[str]) -> Self:
         """Find the communities of a graph file, forgetting any earlier fit."""
         settings = ModelSettings(self.k, self.method, self.seed)
-        search, wanted = SearchSettings(self.passes, self.restarts), self._wanted()
-        self._model, self._result = fit_graph(read_graph(graph), settings, search, wanted)
-        self._table = None
+        self._result = fit_graph(read_graph(graph), settings, self._search(), self._wanted())
+        self._model = self._table = None
         return self
 
     def partial_fit(self, records: Iterable[Any]) -> Self:
@@ -69,14 +75,20 @@ class Clago:
 
         If one of them is bad, none is applied.
         """
-        model = self._model or Clag(ModelSettings(self.k, self.method, self.seed))
-        if self._table is None:
+        if self._model is None or self._table is None:
             self._table = NodeTable()
-            if self._result is not None:
+            if self._result is None:
+                self._model = Clag(ModelSettings(self.k, self.method, self.seed))
+            else:
+                self._model = self._result.model()
                 self._table.index(self._result.ids.tolist())
-        model.absorb(Decoder(self._table).decode_records(records).batch)
-        self._model, self._result = model, None
+        self._model.absorb(Decoder(self._table).decode_records(records).batch)
+        self._result = None
         return self
+
+    def _search(self) -> SearchSettings:
+        effort = (self.passes, self.restarts, self.resolution, self.max_memberships, self.threads)
+        return SearchSettings(*effort)
 
     def _wanted(self) -> ResultSettings:
         return ResultSettings(self.alpha, self.min_size, self.disjoint)
@@ -85,7 +97,7 @@ class Clago:
         if self._result is None:
             if self._model is None or self._table is None:
                 raise NotFittedError("this Clago is not fitted yet: call fit or partial_fit first")
-            self._result = finalize(self._model, self._table, self._wanted())
+            self._result = finalize(self._model, self._table, self._search(), self._wanted())
         return self._result
 
     @property

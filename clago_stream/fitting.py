@@ -3,20 +3,28 @@
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from contextlib import closing
+from dataclasses import asdict, replace
+from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
 from clago_stream.graph.graph import Graph
 from clago_stream.graph.node_table import NodeTable
 from clago_stream.model import gamma
+from clago_stream.model.adjacency import Adjacency, degrees
 from clago_stream.model.batch import Indices
 from clago_stream.model.clag import Clag
 from clago_stream.model.modularity import modularity
+from clago_stream.model.refine.fit import Refinement
+from clago_stream.model.refine.fuse import fused
+from clago_stream.model.refine.passes import Passes
+from clago_stream.model.threads import Threads
+from clago_stream.results import Result, make_result
 from clago_stream.settings import ModelSettings, ResultSettings, SearchSettings
 
 Report = Callable[[int, int | None], None]
@@ -27,18 +35,12 @@ ARCS_AT_ONCE = 2**18  # a shuffled batch of 1 MB is still in the cache when the 
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Result:
-    """`memberships` is nodes by communities, and `labels` each node's main one, or -1."""
-
-    ids: NDArray[Any]
-    memberships: sp.csr_array
-    labels: Indices
-    summary: dict[str, Any]
-
-
 def _silent(done: int, total: int | None) -> None:
     """The report of a caller that shows no progress."""
+
+
+def _same(model: Clag) -> Clag:
+    return model
 
 
 def absorb_pass(model: Clag, graph: Graph, random: np.random.Generator) -> None:
@@ -48,38 +50,97 @@ def absorb_pass(model: Clag, graph: Graph, random: np.random.Generator) -> None:
         model.absorb(graph.take(nodes))
 
 
-def _clago(graph: Graph, labels: Indices, wanted: ResultSettings) -> sp.csr_array:
-    if wanted.disjoint:
-        return gamma.partition_matrix(labels)
-    return gamma.gamma(gamma.links_into(graph.batch(), labels), _alpha(wanted))
+def _with_paper_alpha(wanted: ResultSettings) -> ResultSettings:
+    return replace(wanted, alpha=gamma.PAPER_ALPHA) if wanted.alpha is None else wanted
 
 
-def _alpha(wanted: ResultSettings) -> float:
-    return gamma.PAPER_ALPHA if wanted.alpha is None else wanted.alpha
+def _about(graph: Graph) -> dict[str, Any]:
+    return {"edges": graph.edge_count, "dropped": graph.notes}
 
 
-def _result(
-    ids: NDArray[Any],
-    memberships: sp.csr_array,
-    graph: Graph | None,
-    settings: dict[str, Any],
+def _refuse_for_paper(search: SearchSettings) -> None:
+    for name in ("resolution", "max_memberships"):
+        if getattr(search, name) != getattr(SearchSettings, name):
+            raise InputError(f"method 'paper' has no {name.replace('_', '-')}: use method 'fast'")
+
+
+def _clago(
+    graph: Graph,
+    model: Clag,
+    labels: Indices,
+    wanted: ResultSettings,
+    used: dict[str, Any],
     started: float,
 ) -> Result:
-    found = len(np.unique(memberships.indices))
-    memberships = gamma.compact(memberships, settings["min_size"] or 0)
-    labels = gamma.strongest(memberships)
-    summary = {
-        "nodes": len(ids),
-        "edges": graph.edge_count if graph else None,
-        "communities": memberships.shape[1],
-        "overlapping_nodes": int(np.sum(np.diff(memberships.indptr) > 1)),
-        "unassigned_nodes": int(np.sum(labels == gamma.NO_COMMUNITY)),
-        "pruned_communities": found - memberships.shape[1],
-        "fit_seconds": round(time.perf_counter() - started, 4),
-        "settings": settings,
-        "dropped": graph.notes if graph else {},
+    """The end of Algorithm 1, or Algorithm 2."""
+    wanted, parts = _with_paper_alpha(wanted), gamma.partition_matrix(labels)
+    weights = parts if wanted.disjoint else gamma.links_into(graph.batch(), labels)
+    facts = _about(graph) | {"settings": used | asdict(wanted)}
+    return make_result(graph.ids, weights, wanted, facts, partial(_same, model), started)
+
+
+def _fit_paper(
+    graph: Graph,
+    settings: ModelSettings,
+    search: SearchSettings,
+    wanted: ResultSettings,
+    report: Report,
+) -> Result:
+    """Run CLAG over the graph, and keep the restart with the highest modularity."""
+    _refuse_for_paper(search)
+    started = time.perf_counter()
+    passes, restarts = search.passes or PAPER_PASSES, search.restarts or 1
+    random = np.random.default_rng(settings.seed)
+
+    def attempt(restart: int) -> tuple[float, Clag, Indices]:
+        model = Clag(replace(settings, seed=int(random.integers(2**62))), graph.node_count)
+        for done in range(passes):
+            absorb_pass(model, graph, random)
+            report(restart * passes + done + 1, restarts * passes)
+        labels = gamma.assign(model.p().T.tocsr(), graph.batch())
+        return modularity(graph.batch(), labels) if restarts > 1 else 0.0, model, labels
+
+    _, model, labels = max(map(attempt, range(restarts)), key=lambda each: each[0])
+    used = asdict(settings) | {"passes": passes, "restarts": restarts}
+    return _clago(graph, model, labels, wanted, used, started)
+
+
+def _refine(
+    graph: Graph,
+    settings: ModelSettings,
+    search: SearchSettings,
+    wanted: ResultSettings,
+    start: Indices | None,
+    report: Report,
+    started: float,
+) -> Result:
+    records, arcs, passes = Adjacency.of(graph.batch()), len(graph.neighbours), count(1)
+    with closing(Threads(search.threads)) as threads:
+        refinement = Refinement(
+            Passes(records, threads),
+            degrees(records),
+            arcs,
+            settings,
+            search,
+            wanted.disjoint,
+            threads,
+        )
+        refinement.after_pass = lambda _: report(next(passes), None)
+        found = refinement.run(start)
+    at_limit = int(np.sum(np.diff(found.shares.indptr) >= search.max_memberships))
+    if at_limit and refinement.overlaps:
+        logger.warning(
+            f"{at_limit:,} nodes reached the limit of {search.max_memberships} memberships: "
+            "raise --max-memberships to allow more"
+        )
+    used = asdict(settings) | asdict(wanted) | asdict(search)
+    facts = _about(graph) | {
+        "nodes_at_membership_limit": at_limit if refinement.overlaps else 0,
+        "noise": round(found.noise, 6),
+        "settings": used | {"restarts": refinement.restarts, "threads": threads.count},
     }
-    return Result(ids, memberships, labels, summary)
+    model = partial(Clag.from_counts, settings, found.shares, arcs)
+    return make_result(graph.ids, found.shares, wanted, facts, model, started)
 
 
 def fit_graph(
@@ -88,32 +149,24 @@ def fit_graph(
     search: SearchSettings,
     wanted: ResultSettings,
     report: Report = _silent,
-) -> tuple[Clag, Result]:
-    """Run CLAG over the graph, and keep the restart with the highest modularity."""
-    started = time.perf_counter()
-    passes, restarts = search.passes or PAPER_PASSES, search.restarts or 1
-    random = np.random.default_rng(settings.seed)
-    best: tuple[float, Clag, Indices] | None = None
-    for restart in range(restarts):
-        model = Clag(replace(settings, seed=int(random.integers(2**62))), graph.node_count)
-        for done in range(passes):
+) -> Result:
+    """Fit by either method. `fast` makes CLAG passes only if asked, as a second start."""
+    if settings.method == "paper":
+        return _fit_paper(graph, settings, search, wanted, report)
+    started, start = time.perf_counter(), None
+    if search.passes:
+        model, random = Clag(settings, graph.node_count), np.random.default_rng(settings.seed)
+        for _ in range(search.passes):
             absorb_pass(model, graph, random)
-            report(restart * passes + done + 1, restarts * passes)
-        labels = gamma.assign(model.p().T.tocsr(), graph.batch())
-        quality = modularity(graph.batch(), labels) if restarts > 1 else 0.0
-        if best is None or quality > best[0]:
-            best = quality, model, labels
-    assert best is not None
-    _, model, labels = best
-    used = asdict(settings) | asdict(wanted) | {"passes": passes, "restarts": restarts}
-    return model, _result(graph.ids, _clago(graph, labels, wanted), graph, used, started)
+        start = gamma.strongest(model.counts())
+    return _refine(graph, settings, search, wanted, start, report, started)
 
 
 def _rows_for(graph: Graph, table: NodeTable, by_node: sp.csr_array) -> sp.csr_array:
     """Reorder the checkpoint's rows to match the graph. A node that it lacks gets an empty one."""
-    places = table.find(graph.ids.tolist())
+    places = table.find(graph.ids)
     shared = int(np.sum(places >= 0))
-    if not shared:
+    if not shared and graph.node_count:
         raise InputError("the graph and the checkpoint have no node in common")
     if shared < max(len(table), graph.node_count):
         logger.warning(
@@ -124,15 +177,24 @@ def _rows_for(graph: Graph, table: NodeTable, by_node: sp.csr_array) -> sp.csr_a
 
 
 def finalize(
-    model: Clag, table: NodeTable, wanted: ResultSettings, graph: Graph | None = None
+    model: Clag,
+    table: NodeTable,
+    search: SearchSettings,
+    wanted: ResultSettings,
+    graph: Graph | None = None,
 ) -> Result:
-    """Memberships from the parameters alone, or with the paper's extra pass over the graph."""
-    started = time.perf_counter()
-    used = asdict(model.settings) | asdict(wanted)
-    if graph is not None:
+    """Memberships from the parameters alone, or with the graph: refined, or by the paper's pass."""
+    started, settings = time.perf_counter(), model.settings
+    if settings.method == "paper":
+        _refuse_for_paper(search)
+    if graph is None:
+        wanted, counts = _with_paper_alpha(wanted), model.counts()
+        if settings.method == "fast":
+            counts = fused(counts, search.resolution)
+        facts = {"settings": asdict(settings) | asdict(wanted)}
+        return make_result(table.ids(), counts, wanted, facts, partial(_same, model), started)
+    if settings.method == "paper":
         labels = gamma.assign(_rows_for(graph, table, model.p().T.tocsr()), graph.batch())
-        return _result(graph.ids, _clago(graph, labels, wanted), graph, used, started)
-    memberships = gamma.gamma(model.counts(), _alpha(wanted))
-    if wanted.disjoint:
-        memberships = gamma.partition_matrix(gamma.strongest(memberships))
-    return _result(table.ids(), memberships, None, used, started)
+        return _clago(graph, model, labels, wanted, asdict(settings), started)
+    start = gamma.strongest(_rows_for(graph, table, model.counts()))
+    return _refine(graph, settings, search, wanted, start, _silent, started)

@@ -7,6 +7,8 @@ from clago_stream.errors import InputError
 
 METHODS = ("fast", "paper")
 MAX_COMMUNITIES = 2**31 - 2  # community numbers are 32-bit
+MAX_MEMBERSHIPS = 256
+MAX_RESOLUTION = 1000
 
 
 def whole_number(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
@@ -57,11 +59,21 @@ class SearchSettings:
 
     passes: int | None = None
     restarts: int | None = None
+    resolution: float = 1.0
+    max_memberships: int = 16  # a row of that many fills one cache line
+    threads: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("passes", "restarts"):
+        for name in ("passes", "restarts", "threads"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
+        most = whole_number("max-memberships", self.max_memberships, 1, MAX_MEMBERSHIPS)
+        object.__setattr__(self, "max_memberships", most)
+        if not (isinstance(self.resolution, Real) and 0 < float(self.resolution) <= MAX_RESOLUTION):
+            raise InputError(
+                f"resolution must be above 0 and at most {MAX_RESOLUTION}, not {self.resolution!r}"
+            )
+        object.__setattr__(self, "resolution", float(self.resolution))
 
 
 def model_settings(k: int | None, method: str | None, seed: int | None) -> ModelSettings:

@@ -1,4 +1,5 @@
 import pickle
+from itertools import product
 
 import networkx as nx
 import numpy as np
@@ -76,8 +77,7 @@ def test_bounded_rows_equal_exact_ones_while_nothing_is_evicted(seed):
     np.testing.assert_allclose(bounded.p().toarray(), exact.p().toarray(), rtol=1e-5)
 
 
-@both_methods
-@pytest.mark.parametrize("k", [20, 5000])
+@pytest.mark.parametrize(("method", "k"), [*product(["paper", "fast"], [20, 5000]), ("fast", None)])
 def test_batching_and_reloading_never_change_the_state(method, k):
     order = np.tile(np.random.default_rng(0).permutation(300), 3)
     graph = random_graph(1, 300, 0.05)

@@ -42,6 +42,6 @@ def demo(
         graph, log, checkpoints = (Path(scratch, name) for name in ("lfr", "lfr.log", "state"))
         _step(generate, output=graph, nodes=NODES, seed=seed)
         _step(produce, graph.with_suffix(".edges.gz"), log=log)
-        _step(consume, log=log, checkpoint_dir=checkpoints, k=150, until_end=True)
-        _step(finalize, checkpoints, output=output, log=log, min_size=20)
+        _step(consume, log=log, checkpoint_dir=checkpoints, until_end=True)
+        _step(finalize, checkpoints, output=output, log=log)
         _step(score, output, graph.with_suffix(".cmty"))

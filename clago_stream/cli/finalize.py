@@ -7,7 +7,7 @@ from typing import Annotated
 from clago_stream.cli import options
 from clago_stream.cli.results import check_output, deliver
 from clago_stream.errors import InputError
-from clago_stream.settings import ResultSettings
+from clago_stream.settings import ResultSettings, SearchSettings
 
 
 def finalize(
@@ -22,10 +22,14 @@ def finalize(
     alpha: options.Alpha = None,
     min_size: options.MinSize = None,
     disjoint: options.Disjoint = False,
+    resolution: options.Resolution = SearchSettings.resolution,
+    max_memberships: options.MaxMemberships = SearchSettings.max_memberships,
+    threads: options.Threads = None,
     config: options.Config = None,
 ) -> None:
     """Compute memberships from a checkpoint. Give the graph or the stream too for better ones."""
     wanted = ResultSettings(alpha, min_size, disjoint)
+    search = SearchSettings(None, None, resolution, max_memberships, threads)
     has_stream = log is not None or topic is not None
     if graph is not None and has_stream:
         raise InputError("--graph and a stream both give the edges: give one of them")
@@ -42,6 +46,6 @@ def finalize(
     if has_stream:
         with closing(Address(log, topic, bootstrap_servers).source()) as source:
             edges = read_stream(source, state.bookmark)
-    result = fitting.finalize(state.model, state.table, wanted, edges)
+    result = fitting.finalize(state.model, state.table, search, wanted, edges)
     result.summary["stream"] = state.counters
     deliver(result, output)

@@ -42,5 +42,13 @@ Alpha = Annotated[
     float | None,
     _grouped("Result", "--alpha", "Keep memberships of at least this part of a node's largest."),
 ]
+Resolution = Annotated[
+    float, _grouped("Search", "--resolution", "Above 1 for finer communities, below for coarser.")
+]
+MaxMemberships = Annotated[
+    int, _grouped("Search", "--max-memberships", "Most communities for one node.")
+]
+Threads = Annotated[int | None, _grouped("Search", "--threads", "Threads (default: one a core).")]
+
 MinSize = Annotated[int | None, _grouped("Result", "--min-size", "Drop smaller communities.")]
 Disjoint = Annotated[bool, _grouped("Result", "--disjoint", "One community for each node.")]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from clago_stream.errors import InputError
 
 if TYPE_CHECKING:
-    from clago_stream.fitting import Result
+    from clago_stream.results import Result
 
 logger = logging.getLogger(__name__)
 

@@ -17,15 +17,21 @@ def run(
     alpha: options.Alpha = None,
     min_size: options.MinSize = None,
     disjoint: options.Disjoint = False,
-    passes: Annotated[int | None, options.option("--passes", "CLAG passes over the graph.")] = None,
+    passes: Annotated[
+        int | None,
+        options.option("--passes", "CLAG passes (default: 15 for paper, none for fast)."),
+    ] = None,
     restarts: Annotated[
         int | None, options.option("--restarts", "Fit this many times and keep the best.")
     ] = None,
+    resolution: options.Resolution = SearchSettings.resolution,
+    max_memberships: options.MaxMemberships = SearchSettings.max_memberships,
+    threads: options.Threads = None,
     config: options.Config = None,
 ) -> None:
     """Find the communities of a graph file."""
     settings = model_settings(k, method, seed)
-    search = SearchSettings(passes, restarts)
+    search = SearchSettings(passes, restarts, resolution, max_memberships, threads)
     wanted = ResultSettings(alpha, min_size, disjoint)
     check_output(output)
 
@@ -34,5 +40,5 @@ def run(
 
     loaded = read_graph(graph)
     with progress("Fitting") as report:
-        _, result = fit_graph(loaded, settings, search, wanted, report)
+        result = fit_graph(loaded, settings, search, wanted, report)
     deliver(result, output)

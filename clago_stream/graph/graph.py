@@ -1,12 +1,14 @@
 """A simple undirected graph, held as sorted adjacency arrays."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from clago_stream.errors import InputError
+from clago_stream.model.adjacency import Adjacency, take
 from clago_stream.model.batch import MAX_WEIGHT, UNWEIGHTED, Batch, Indices, Offsets, Weights
 from clago_stream.model.intrinsics import prefetch
 from clago_stream.model.jit import inlined, kernel
@@ -14,9 +16,6 @@ from clago_stream.model.jit import inlined, kernel
 WEIGHT_RULE = f"a weight must be a number from 0 to {MAX_WEIGHT:g}"
 
 _EDGES_AHEAD = 16  # about as many cache misses as a core keeps in flight
-_NODES_AHEAD = 4  # the same, at a few cache lines a node
-_LINE = 16  # neighbours in a 64-byte cache line
-_PREFETCHED = 16 * _LINE  # further into a row, the processor's own prefetcher has taken over
 
 
 class _Edges(NamedTuple):
@@ -110,29 +109,6 @@ def _merge_repeats(starts: Offsets, neighbours: Indices, weights: Weights) -> No
         starts[node + 1] = kept
 
 
-@inlined
-def _copy(source: NDArray[Any], first: Any, target: NDArray[Any], start: Any, end: Any) -> None:
-    # Unsigned indices spare the test for negative ones, which would prevent vector moves.
-    for step in range(end - start):
-        target[np.uint64(start + step)] = source[np.uint64(first + step)]
-
-
-@kernel
-def _gather(firsts: Offsets, neighbours: Indices, weights: Weights, taken: Batch) -> None:
-    for record in range(len(firsts)):
-        coming = min(record + _NODES_AHEAD, len(firsts) - 1)
-        degree = taken.starts[coming + 1] - taken.starts[coming]
-        for step in range(0, min(degree, _PREFETCHED) + _LINE - 1, _LINE):
-            prefetch(neighbours, firsts[coming] + step)
-            if len(weights):
-                prefetch(weights, firsts[coming] + step)
-                prefetch(weights, firsts[coming] + step + _LINE // 2)
-        start, end = taken.starts[record], taken.starts[record + 1]
-        _copy(neighbours, firsts[record], taken.neighbours, start, end)
-        if len(weights):
-            _copy(weights, firsts[record], taken.weights, start, end)
-
-
 def first_bad_weight(weights: Weights) -> int | None:
     """The place of the first weight that breaks WEIGHT_RULE, if any does."""
     if not len(weights) or (weights.min() >= 0 and weights.max() <= MAX_WEIGHT):
@@ -186,21 +162,17 @@ class Graph:
     def edge_count(self) -> int:
         return len(self.neighbours) // 2
 
+    @cached_property
+    def _nodes(self) -> Indices:
+        return np.arange(self.node_count, dtype=np.int32)
+
     def batch(self) -> Batch:
         """Every node's record, in index order, sharing the graph's arrays."""
-        nodes = np.arange(self.node_count, dtype=np.int32)
-        return Batch(nodes, self.starts, self.neighbours, self.weights)
+        return Batch(self._nodes, self.starts, self.neighbours, self.weights)
 
     def take(self, nodes: Indices) -> Batch:
         """The given nodes' records, copied together so that they are read in sequence."""
-        nodes = np.require(nodes, np.int32, ["C", "W"])
-        firsts = self.starts[:-1].take(nodes)
-        starts = np.zeros(len(nodes) + 1, np.int64)
-        np.cumsum(self.starts[1:].take(nodes) - firsts, out=starts[1:])
-        weights = np.empty(starts[-1]) if len(self.weights) else UNWEIGHTED
-        taken = Batch(nodes, starts, np.empty(starts[-1], np.int32), weights)
-        _gather(firsts, self.neighbours, self.weights, taken)
-        return taken
+        return take(Adjacency.of(self.batch()), np.require(nodes, np.int32, ["C", "W"]))
 
     @classmethod
     def from_edges(

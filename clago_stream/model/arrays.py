@@ -1,14 +1,17 @@
-"""Allocation and hashing that several kernels share."""
+"""Allocation, grouping and hashing that several kernels share."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from clago_stream.model.batch import Batch
-from clago_stream.model.jit import inlined
+from clago_stream.model.batch import Batch, Indices, Offsets, Weights
+from clago_stream.model.jit import inlined, kernel
 
 CACHE_LINE = 64
+
+Arrays = TypeVar("Arrays", bound=tuple[NDArray[Any], ...])
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
@@ -29,6 +32,39 @@ def with_room(array: NDArray[Any], length: int) -> NDArray[Any]:
     grown = aligned_zeros((2 * length, *array.shape[1:]), array.dtype)
     grown[: len(array)] = array
     return grown
+
+
+def sums_by(keys: NDArray[Any], values: NDArray[Any], key_count: int) -> Weights:
+    """The sum of the values of each key."""
+    return np.bincount(keys, values, key_count).astype(np.float64, copy=False)
+
+
+def first_rows(arrays: Arrays, count: int) -> Arrays:
+    """A named tuple of arrays, cut to what a kernel wrote. Copies, so that the rest is freed."""
+    return type(arrays)(*(array[:count].copy() for array in arrays))
+
+
+def concatenated(parts: Sequence[Arrays]) -> Arrays:
+    """Named tuples of arrays, joined field by field."""
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@kernel
+def _sort_by(keys: Indices, bounds: Offsets, order: Indices) -> None:
+    for place in range(len(keys)):
+        bounds[keys[place] + 2] += 1
+    for key in range(2, len(bounds)):
+        bounds[key] += bounds[key - 1]
+    for place in range(len(keys)):
+        order[bounds[keys[place] + 1]] = place
+        bounds[keys[place] + 1] += 1
+
+
+def grouped(keys: Indices, key_count: int) -> tuple[Offsets, Indices]:
+    """Sort places by their key. Those of key i are `order[bounds[i]:bounds[i + 1]]`."""
+    bounds, order = np.zeros(key_count + 2, np.int64), np.empty(len(keys), np.int32)
+    _sort_by(keys, bounds, order)
+    return bounds[:-1], order
 
 
 @inlined
@@ -54,7 +90,7 @@ def arcs(batch: Batch, record: int) -> range:
 
 
 @inlined
-def weight_of(batch: Batch, arc: int) -> float:
+def weight_of(batch: Batch, arc: Any) -> float:
     return batch.weights[arc] if len(batch.weights) else 1.0
 
 

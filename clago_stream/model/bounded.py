@@ -43,7 +43,19 @@ from clago_stream.model.intrinsics import (
     where,
 )
 from clago_stream.model.jit import inlined, kernel
-from clago_stream.model.totals import NODES, RECORDS, Totals, admit, credit
+from clago_stream.model.totals import (
+    ARCS,
+    CROWDED,
+    GROWING,
+    NODES,
+    OPEN,
+    RECORDS,
+    UNUSED,
+    Totals,
+    admit,
+    credit,
+    wants_more,
+)
 
 ROW = 2 * LANES
 
@@ -56,6 +68,7 @@ INHERITED = np.float32(0.8)
 ROUNDING_MATTERS = np.float32(2**12)
 
 TRACE = 2.0**-100  # far below any weight in use, and its inverse still fits a float32
+MERE_TRACES = 2.0**-60  # no score from a real count is as low
 
 # Far enough for most records to be loaded before they start, and well within the L2 cache.
 ARCS_AHEAD = 192
@@ -95,12 +108,13 @@ def _rescale(table: Table, totals: Totals, community: int) -> None:
 
 @kernel
 def _start_rows(table: Table, totals: Totals, first: int) -> None:
-    first_slot = lane_numbers() == 0
+    first_slot = lane_numbers() == (LANES if totals.tally[GROWING] else 0)
     for node in range(first, totals.tally[NODES]):
         community = totals.start_sets[node]
         store(table.rows, node * ROW, where(first_slot, community + LANES, lane_numbers()))
         store(table.rows, node * ROW + LANES, where(first_slot, spread(TRACE), 0.0))
-        _rescale(table, totals, community)
+        if not totals.tally[GROWING]:
+            _rescale(table, totals, community)
 
 
 @inlined
@@ -116,11 +130,11 @@ def _score(table: Table, batch: Batch, record: int, degree: float) -> None:
 
 
 @inlined
-def _best_by_sweep(table: Table) -> tuple[int, float]:
+def _best_by_sweep(table: Table, labels: int) -> tuple[int, float]:
     """The best label and its score, from a pass over all the sums. It clears them."""
     zeros = spread(np.float32(0))
     scores, blocks = zeros, spread(0)
-    for block in range(0, len(table.sums), LANES):
+    for block in range(0, labels, LANES):
         score = load_floats(table.sums, block) * load_floats(table.scales, block)
         store(table.sums, block, zeros)
         better = score > scores
@@ -167,6 +181,21 @@ def _add(table: Table, row: Any, label: int, weight: np.float32, clock: int) -> 
     store(table.rows, row + np.uint64(LANES), where(chosen, grown, counts))
 
 
+@inlined
+def _choose(table: Table, totals: Totals, batch: Batch, record: int) -> int:
+    tally, count = totals.tally, len(arcs(batch, record))
+    if tally[OPEN] + LANES <= SWEEP_PER_ARC * count:
+        label, score = _best_by_sweep(table, tally[OPEN] + LANES)
+    else:
+        label, score = _best_by_revisit(table, batch, record)
+    if tally[GROWING] and (score == 0 or wants_more(totals)):
+        tally[OPEN] += 1
+        tally[UNUSED] += 1
+        return int(tally[OPEN] - 1)
+    tally[CROWDED] += score < MERE_TRACES
+    return int(label - LANES if score > 0 else totals.start_sets[batch.nodes[record]])
+
+
 @kernel
 def _absorb(table: Table, totals: Totals, batch: Batch, node_count: int) -> None:
     for record in range(len(batch.nodes)):
@@ -176,17 +205,13 @@ def _absorb(table: Table, totals: Totals, batch: Batch, node_count: int) -> None
             if known < totals.tally[NODES]:
                 _start_rows(table, totals, known)
         totals.tally[RECORDS] += 1
+        totals.tally[ARCS] += len(arcs(batch, record))
         degree = degree_of(batch, record)
         if degree == 0:
             continue
 
         _score(table, batch, record, degree)
-        if len(table.sums) <= SWEEP_PER_ARC * len(arcs(batch, record)):
-            label, score = _best_by_sweep(table)
-        else:
-            label, score = _best_by_revisit(table, batch, record)
-        community = label - LANES if score > 0 else totals.start_sets[batch.nodes[record]]
-
+        community = _choose(table, totals, batch, record)
         credit(totals, community, degree)
         _rescale(table, totals, community)
         clock, end = totals.tally[RECORDS], np.uint64(batch.starts[record + 1])
@@ -196,33 +221,51 @@ def _absorb(table: Table, totals: Totals, batch: Batch, node_count: int) -> None
             _add(table, _row(batch, arc), community + LANES, weight, clock)
 
 
+def _scratch(totals: Totals) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    k = len(totals.m)
+    sums, scales = aligned_zeros((2, LANES * (2 + k // LANES)), np.float32)
+    scales[LANES : LANES + k] = 1 / np.maximum(totals.m + TRACE * totals.start_sizes, TRACE)
+    return sums, scales
+
+
+def rows_of(counts: sp.csr_array) -> Indices:
+    """Rows that hold the largest of these counts."""
+    rows = aligned_zeros((counts.shape[0], ROW), np.int32)
+    rows[:, :LANES] = np.arange(LANES)
+    nodes = np.repeat(np.arange(len(rows)), np.diff(counts.indptr))
+    order = np.lexsort((-counts.data, nodes))
+    slots = np.arange(counts.nnz) - counts.indptr[nodes]
+    nodes, order, slots = (each[slots < LANES] for each in (nodes, order, slots))
+    rows[nodes, slots] = counts.indices[order] + LANES
+    rows.view(np.float32)[nodes, slots + LANES] = counts.data[order]
+    return rows
+
+
 class BoundedRows:
     """Memory is 64 bytes a node, whatever the edges, k or the length of the stream."""
 
     def __init__(self, totals: Totals, arrays: dict[str, NDArray[Any]] | None) -> None:
-        self._k = k = len(totals.m)
-        labels = LANES * (2 + k // LANES)
-        sums, scales = aligned_zeros((2, labels), np.float32)
-        scales[LANES : LANES + k] = 1 / np.maximum(totals.m + TRACE * totals.start_sizes, TRACE)
         rows = arrays["rows"] if arrays else aligned_zeros((totals.tally[NODES], ROW), np.int32)
         if rows.ctypes.data % CACHE_LINE:
             rows, unaligned = aligned_zeros(rows.shape, np.int32), rows
             rows[:] = unaligned
-        self._table = Table(rows, sums, scales)
+        self._table = Table(rows, *_scratch(totals))
         if not arrays:
             _start_rows(self._table, totals, 0)
 
     def absorb(self, totals: Totals, batch: Batch, node_count: int) -> None:
         self._table = self._table._replace(rows=with_room(self._table.rows, node_count))
+        if len(self._table.sums) <= len(totals.m) + LANES:
+            self._table = Table(self._table.rows, *_scratch(totals))
         _absorb(self._table, totals, batch, node_count)
 
     def to_arrays(self, node_count: int) -> dict[str, NDArray[Any]]:
         return {"rows": self._table.rows[:node_count]}
 
-    def counts(self, node_count: int) -> sp.csr_array:
+    def counts(self, node_count: int, k: int) -> sp.csr_array:
         rows = self._table.rows[:node_count]
         counts = rows[:, LANES:].view(np.float32)
         taken = counts > TRACE
         starts = np.append(0, np.cumsum(taken.sum(axis=1)))
         content = (counts[taken].astype(np.float64), rows[:, :LANES][taken] - LANES, starts)
-        return sp.csr_array(content, shape=(node_count, self._k))
+        return sp.csr_array(content, shape=(node_count, k))

@@ -59,7 +59,7 @@ def _add(pool: Pool, node: int, community: int, weight: float) -> None:
 
 
 @inlined
-def _best_unused(totals: Totals, batch: Batch, record: int, sums: Weights) -> tuple[int, float]:
+def _best_unused(totals: Totals, batch: Batch, record: int, sums: Weights) -> tuple[Any, float]:
     """The best of the communities that have no record yet, and its score.
 
     With no score above 0 it is the node's own starting set, which spreads such ties evenly.
@@ -86,7 +86,7 @@ def _best_unused(totals: Totals, batch: Batch, record: int, sums: Weights) -> tu
 
 @inlined
 def _better(
-    totals: Totals, sums: Weights, community: int, best: tuple[int, float]
+    totals: Totals, sums: Weights, community: Any, best: tuple[int, float]
 ) -> tuple[int, float]:
     """Compare one community with the best so far, and clear its sum."""
     total, sums[at(community)] = sums[at(community)], 0
@@ -111,7 +111,7 @@ def _choose(pool: Pool, totals: Totals, batch: Batch, record: int, sums: Weights
         for arc in arcs(batch, record):
             for place in _places(pool, batch.neighbours[arc]):
                 best = _better(totals, sums, np.int64(pool.communities[place]), best)
-    return best[0]
+    return int(best[0])
 
 
 @kernel
@@ -172,8 +172,8 @@ class ExactRows:
             "row_counts": pool.counts[places],
         }
 
-    def counts(self, node_count: int) -> sp.csr_array:
+    def counts(self, node_count: int, k: int) -> sp.csr_array:
         arrays = self.to_arrays(node_count)
         starts = np.append(0, np.cumsum(arrays["row_lengths"], dtype=np.int64))
         content = (arrays["row_counts"], arrays["row_communities"], starts)
-        return sp.csr_array(content, shape=(node_count, len(self._sums)))
+        return sp.csr_array(content, shape=(node_count, k))

@@ -7,14 +7,16 @@ and with scalars.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 LANES = 8  # eight 32-bit values fill an AVX2 register, and two registers a cache line
+
+intrinsic = cast(Callable[[Any], Callable[..., Any]], extending.intrinsic)
 
 _INT = ir.IntType(32)
 
@@ -204,6 +206,22 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
 lane_sum = _reduction(lambda build, a, b: build.fadd(a, b))
 lane_max = _reduction(lambda build, a, b: build.select(build.fcmp_ordered(">", a, b), a, b))
 lane_min = _reduction(lambda build, a, b: build.select(build.fcmp_ordered("<", a, b), a, b))
+
+
+@intrinsic
+def split_exponent(_typing: Any, vector: Any) -> Any:
+    """Write positive floats as m * 2^e with m between 0.707 and 1.414. Return m and e."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        ints, floats = context.get_value_type(_INTS), context.get_value_type(_FLOATS)
+        root_half, mantissa_bits = ir.Constant(ints, 0x3F3504F3), ir.Constant(ints, 23)
+        bits = builder.bitcast(arguments[0], ints)
+        exponent = builder.ashr(builder.sub(bits, root_half), mantissa_bits)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, mantissa_bits)), floats)
+        parts = [mantissa, builder.sitofp(exponent, floats)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_FLOATS, 2)(_FLOATS), generate
 
 
 def _define(symbol: Any, emit: Callable[[Any, Any, Any], Any], compares: bool = False) -> None:

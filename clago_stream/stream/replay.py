@@ -59,6 +59,8 @@ def read_stream(source: Source, bookmark: Mapping[str, Any]) -> Graph:
         targets.append(batch.neighbours[arcs])
         if weighted:
             weights.append(batch.weights[arcs] if len(batch.weights) else np.ones(arcs.sum()))
-    graph = Graph.from_edges(table.ids(), *map(np.concatenate, (sources, targets, weights)))
+    graph = Graph.from_edges(
+        table.ids(), np.concatenate(sources), np.concatenate(targets), np.concatenate(weights)
+    )
     graph.notes.clear()  # both ends list an edge: that is no repeat
     return graph

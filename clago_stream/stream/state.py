@@ -1,5 +1,6 @@
 """The CLAG model and its node ids as a consumer's engine, and as `load` returns them."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
@@ -21,6 +22,8 @@ from clago_stream.stream.codec import Decoded, Decoder
 from clago_stream.stream.source import Message
 
 _MODEL, _NODES = "model/", "nodes/"
+
+logger = logging.getLogger(__name__)
 
 
 def _section(arrays: Arrays, prefix: str) -> Arrays:
@@ -58,7 +61,13 @@ class ClagEngine:
         return {_NODES + name: array for name, array in self.table.to_arrays().items()}
 
     def apply(self, work: Decoded) -> Mapping[str, int]:
+        was_crowded = self.model.is_crowded
         self.model.absorb(work.batch)
+        if self.model.is_crowded and not was_crowded:
+            logger.warning(
+                f"the stream needs more room than --k {self.model.k}: unrelated nodes now share "
+                "communities. Start again without --k, or with a larger one"
+            )
         return {"self_loops": work.self_loops, "repeats": work.repeats}
 
     def snapshot(self) -> Arrays:

@@ -1,0 +1,81 @@
+"""Records that can be read in any order, and the copy that lines some of them up as a batch."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clago_stream.model.batch import Batch, Indices, Offsets, Weights
+from clago_stream.model.intrinsics import prefetch
+from clago_stream.model.jit import inlined, kernel
+
+_RECORDS_AHEAD = 6  # at a few cache lines each, about as many misses as a core keeps in flight
+_LINE = 16  # neighbours in a 64-byte cache line
+_PREFETCHED = 16 * _LINE  # further into a record, the processor's own prefetcher has taken over
+
+
+class Adjacency(NamedTuple):
+    """As a batch, but record i is `neighbours[firsts[i]:ends[i]]`, so there may be gaps."""
+
+    nodes: Indices
+    firsts: Offsets
+    ends: Offsets
+    neighbours: Indices
+    weights: Weights
+
+    @classmethod
+    def of(cls, batch: Batch) -> "Adjacency":
+        starts = batch.starts
+        return cls(batch.nodes, starts[:-1], starts[1:], batch.neighbours, batch.weights)
+
+
+@inlined
+def _copy(source: NDArray[Any], first: Any, target: NDArray[Any], start: Any, end: Any) -> None:
+    # Unsigned indices spare the test for negative ones, which would prevent vector moves.
+    for step in range(end - start):
+        target[np.uint64(start + step)] = source[np.uint64(first + step)]
+
+
+@inlined
+def _fill(source: Adjacency, records: Indices, taken: Batch) -> None:
+    for place in range(len(records)):
+        coming = records[min(place + _RECORDS_AHEAD, len(records) - 1)]
+        first = source.firsts[coming]
+        for step in range(0, min(source.ends[coming] - first, _PREFETCHED) + _LINE - 1, _LINE):
+            prefetch(source.neighbours, first + step)
+            if len(source.weights):
+                prefetch(source.weights, first + step)
+                prefetch(source.weights, first + step + _LINE // 2)
+        first = source.firsts[records[place]]
+        start, end = taken.starts[place], taken.starts[place + 1]
+        _copy(source.neighbours, first, taken.neighbours, start, end)
+        if len(source.weights):
+            _copy(source.weights, first, taken.weights, start, end)
+
+
+@kernel
+def take(source: Adjacency, records: Indices) -> Batch:
+    """Copy records together, so that a kernel reads them in sequence and can look ahead."""
+    nodes, starts = np.empty(len(records), np.int32), np.empty(len(records) + 1, np.int64)
+    starts[0] = total = 0
+    for place in range(len(records)):
+        record = records[place]
+        nodes[place] = source.nodes[record]
+        total += source.ends[record] - source.firsts[record]
+        starts[place + 1] = total
+    weights = np.empty(total if len(source.weights) else 0, np.float64)
+    taken = Batch(nodes, starts, np.empty(total, np.int32), weights)
+    _fill(source, records, taken)
+    return taken
+
+
+@kernel
+def degrees(source: Adjacency) -> Weights:
+    """Each record's total weight."""
+    totals = np.empty(len(source.nodes), np.float64)
+    for record in range(len(totals)):
+        first, end = source.firsts[record], source.ends[record]
+        totals[record] = 0 if len(source.weights) else end - first
+        for arc in range(first, end if len(source.weights) else first):
+            totals[record] += source.weights[arc]
+    return totals

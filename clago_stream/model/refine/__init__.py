@@ -1,0 +1,1 @@
+"""Refinement: from a rough start to the communities that describe the graph most briefly."""

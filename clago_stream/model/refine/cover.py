@@ -1,0 +1,193 @@
+"""The state that refinement works on: a row of communities for each node, and their sums."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clago_stream.model.adjacency import Adjacency
+from clago_stream.model.arrays import aligned_zeros, at
+from clago_stream.model.batch import Indices, Weights
+from clago_stream.model.intrinsics import LANES, prefetch
+from clago_stream.model.jit import inlined, kernel
+from clago_stream.model.refine.objective import Tally, add
+
+FREE = -1
+_AHEAD = 4  # changes; each misses the cache about eight times
+
+# The bits of `Cover.flags`: the row changed since nodes were last marked; the node awaits a visit.
+CHANGED, DUE = 1, 2
+
+# A node is visited again once this part of its edges leads to changed rows. Fewer seldom sway it.
+STIRRED = 1 / 12
+
+
+class Cover(NamedTuple):
+    """`rows[x]` lists x's communities, the main one first, and then FREE.
+
+    Rows have one slot in a partition, and otherwise a multiple of eight.
+    """
+
+    rows: Indices
+    degrees: Weights
+    tally: Tally
+    flags: NDArray[np.uint8]
+    count_costs: Weights  # by m: the nats for saying that a node has m memberships
+
+
+class Changes(NamedTuple):
+    """New rows. `links` is each node's weight into its old and its new main community."""
+
+    nodes: Indices
+    rows: Indices
+    links: Weights
+
+
+@inlined
+def row_length(rows: Indices, row: int) -> int:
+    length = 0
+    while length < rows.shape[1] and rows[row, length] != FREE:
+        length += 1
+    return length
+
+
+@inlined
+def holds(rows: Indices, row: int, length: int, community: int) -> bool:
+    found = False
+    for slot in range(length):
+        found |= rows[row, slot] == community
+    return found
+
+
+@inlined
+def _count_in(cover: Cover, node: int, sign: float, links: float) -> None:
+    length = row_length(cover.rows, node)
+    for slot in range(length):
+        add(cover.tally, cover.rows[node, slot], sign * cover.degrees[node] / length, sign, links)
+
+
+@inlined
+def apply_change(cover: Cover, changes: Changes, change: int) -> None:
+    node = changes.nodes[change]
+    _count_in(cover, node, -1.0, -changes.links[change, 0])
+    for slot in range(cover.rows.shape[1]):
+        cover.rows[node, slot] = changes.rows[change, slot]
+    _count_in(cover, node, 1.0, changes.links[change, 1])
+    cover.flags[node] |= CHANGED
+
+
+@inlined
+def _prefetch_sums(tally: Tally, community: int) -> None:
+    prefetch(tally.volumes, community)
+    prefetch(tally.sizes, community)
+    prefetch(tally.inside, community)
+
+
+@kernel
+def commit(cover: Cover, changes: Changes) -> None:
+    last = len(changes.nodes) - 1
+    for change in range(last + 1):
+        later, soon = min(change + 2 * _AHEAD, last), min(change + _AHEAD, last)
+        prefetch(cover.rows, np.int64(changes.nodes[later]) * cover.rows.shape[1])
+        prefetch(cover.degrees, changes.nodes[later])
+        prefetch(cover.flags, changes.nodes[later])
+        _prefetch_sums(cover.tally, cover.rows[changes.nodes[soon], 0])
+        _prefetch_sums(cover.tally, changes.rows[soon, 0])
+        apply_change(cover, changes, change)
+
+
+@kernel
+def _count_all(cover: Cover) -> None:
+    for node in range(len(cover.rows)):
+        _count_in(cover, node, 1.0, 0.0)
+
+
+@kernel
+def row_lengths(rows: Indices) -> Indices:
+    lengths = np.empty(len(rows), np.int32)
+    for row in range(len(rows)):
+        lengths[row] = row_length(rows, row)
+    return lengths
+
+
+@kernel
+def find_due(cover: Cover, source: Adjacency, first: int, end: int, due: NDArray[np.bool_]) -> None:
+    """Mark the records that are worth a visit."""
+    flags = cover.flags
+    for record in range(first, end):
+        span = range(np.uint64(source.firsts[record]), np.uint64(source.ends[record]))
+        stirred = len(span)
+        if not flags[source.nodes[record]] & DUE:
+            stirred = 0
+            for arc in span:
+                stirred += flags[at(source.neighbours[arc])] & CHANGED
+        due[record] = stirred > STIRRED * len(span)
+
+
+@kernel
+def _rename(cover: Cover, names: Indices, touched: NDArray[np.bool_]) -> None:
+    rows = cover.rows
+    for node in range(len(rows)):
+        length, kept = row_length(rows, node), 0
+        for slot in range(length):
+            if touched[rows[node, slot]]:
+                cover.flags[node] |= CHANGED | DUE
+            name, rows[node, slot] = names[rows[node, slot]], FREE
+            if name != FREE and not holds(rows, node, kept, name):
+                rows[node, kept] = name
+                kept += 1
+
+
+def renamed(cover: Cover, names: Indices, touched: NDArray[np.bool_]) -> Cover:
+    """Call community z `names[z]`, in place: equal names merge, and FREE dissolves.
+
+    Members of the touched communities fall due. Names are made compact, and sums counted afresh.
+    """
+    kept = (cover.tally.sizes > 0.5) & (names != FREE)
+    used, compact = np.unique(names[kept], return_inverse=True)
+    names = np.full(len(names), FREE, np.int32)
+    names[kept] = compact
+    _rename(cover, names, touched)
+    inside = np.bincount(compact, cover.tally.inside[kept], len(used))
+    cover = recount(cover, len(used))
+    cover.tally.inside[:] = inside
+    return cover
+
+
+def no_changes(room: int, width: int) -> Changes:
+    return Changes(np.empty(room, np.int32), np.empty((room, width), np.int32), np.empty((room, 2)))
+
+
+def recount(cover: Cover, community_count: int) -> Cover:
+    """Sum volumes and sizes afresh, with nothing inside."""
+    cover = cover._replace(tally=Tally(*np.zeros((3, community_count))))
+    _count_all(cover)
+    return cover
+
+
+def partition(labels: Indices, degrees: Weights) -> Cover:
+    """One community for each node that has a label and an edge. Every node is due."""
+    rows = np.where(degrees > 0, labels, FREE).astype(np.int32).reshape(-1, 1)
+    flags = np.full(len(labels), DUE, np.uint8)
+    cover = Cover(rows, degrees, Tally(*np.zeros((3, 0))), flags, np.zeros(2))
+    return recount(cover, int(labels.max(initial=0)) + 1)
+
+
+def widened(cover: Cover, most_memberships: int) -> Cover:
+    """Make room for overlap. Every node is due."""
+    rows = aligned_zeros((len(cover.rows), -(-most_memberships // LANES) * LANES), np.int32)
+    rows[:] = FREE
+    rows[:, 0] = cover.rows[:, 0]
+    cover.flags[:] = DUE
+    cover = cover._replace(rows=rows, count_costs=np.zeros(most_memberships + 1))
+    fit_count_costs(cover, np.zeros(0, np.int32))
+    return cover
+
+
+def fit_count_costs(cover: Cover, lengths: Indices) -> None:
+    """Price each number of memberships by how common it is, less the orders of listing them."""
+    counts = np.arange(len(cover.count_costs))
+    made_up = 4 * 0.5**counts  # a few imagined nodes, so that no number is ruled out
+    seen = np.bincount(lengths, minlength=len(counts))[: len(counts)] + made_up
+    orders = np.cumsum(np.log(np.maximum(counts, 1)))
+    cover.count_costs[1:] = (np.log(seen[1:].sum()) - np.log(seen) - orders)[1:]

@@ -1,0 +1,141 @@
+"""Passes over records in memory, on any number of threads with the same result."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clago_stream.model.adjacency import Adjacency, take
+from clago_stream.model.arrays import first_rows, grouped
+from clago_stream.model.batch import Batch, Indices
+from clago_stream.model.refine.census import Census, take_census
+from clago_stream.model.refine.cover import Changes, Cover, commit, find_due, no_changes
+from clago_stream.model.refine.move import RIVALS, Leaders, Votes, move_nodes
+from clago_stream.model.refine.neighbours import Around
+from clago_stream.model.refine.objective import Prices
+from clago_stream.model.refine.overlap import Offers, choose_memberships
+from clago_stream.model.refine.ties import TIES_KEPT, Ties, find_ties
+from clago_stream.model.threads import Threads, cuts
+
+# A piece is one thread's work at a time: about a millisecond, and its copy stays in the cache.
+ARCS_A_PIECE = 2**17
+# The pieces of a round all see the rows as they were before it, so their order cannot matter.
+ROUNDS = 24
+PIECES_A_ROUND = 4
+
+
+class Records(Protocol):
+    """A graph that can be passed over, wherever it is kept."""
+
+    def shuffle(self, seed: int) -> None:
+        """Choose the order of the sweeps that follow."""
+
+    def sweep(self, cover: Cover, prices: Prices) -> int:
+        """Visit the nodes that are due, flag only those that change, and return their number."""
+
+    def ties(self, cover: Cover) -> list[Ties]:
+        """Weigh the arcs inside and between the communities of a partition."""
+
+    def census(self, cover: Cover, prices: Prices) -> list[Census]:
+        """Share each node's edges out among its memberships."""
+
+
+class Passes:
+    """`Records` in memory."""
+
+    def __init__(self, records: Adjacency, threads: Threads) -> None:
+        self._records, self._threads = records, threads
+        self._lengths = records.ends - records.firsts
+        self._arcs = int(self._lengths.sum())
+        # With too little to share out, one thread applies each change at once.
+        self._at_once = self._arcs < ROUNDS * ARCS_A_PIECE // 8
+        self._in_order = self._pieces(np.arange(len(self._lengths), dtype=np.int32))
+        self._rounds = [np.arange(len(self._lengths), dtype=np.int32)]
+
+    def shuffle(self, seed: int) -> None:
+        random = np.random.default_rng(seed)
+        if self._at_once:
+            self._rounds = [random.permutation(len(self._lengths)).astype(np.int32)]
+        else:
+            bounds, order = grouped(
+                random.integers(0, ROUNDS, len(self._lengths), np.int32), ROUNDS
+            )
+            self._rounds = np.split(order, bounds[1:-1])
+
+    def _pieces(self, records: Indices) -> list[Indices]:
+        loads = np.append(0, np.cumsum(self._lengths[records]))
+        if self._at_once or not len(records):
+            return [records]
+        load = min(ARCS_A_PIECE, max(ARCS_A_PIECE // 16, int(loads[-1]) // PIECES_A_ROUND))
+        return np.split(records, cuts(loads, load)[1:-1])
+
+    def _votes(self, cover: Cover) -> Votes:
+        room = len(cover.tally.volumes) + 2
+        zeros = self._threads.zeros
+        return Votes(zeros("votes", room, np.float64), zeros("voted", room, np.int32))
+
+    def _around(self, cover: Cover, batch: Batch, picks: int) -> Around:
+        line_of = self._threads.zeros("line_of", len(cover.tally.volumes), np.int32)
+        longest = int(np.diff(batch.starts).max(initial=0))
+        return Around.with_room(longest, cover.rows.shape[1], picks, line_of)
+
+    def _visit(self, cover: Cover, prices: Prices, records: Indices) -> Changes:
+        batch = take(self._records, records)
+        votes, width = self._votes(cover), cover.rows.shape[1]
+        changes = no_changes(len(batch.nodes), width)
+        if width == 1:
+            rivals = Leaders.with_room(RIVALS)
+            count = move_nodes(cover, prices, batch, (votes, rivals), changes, self._at_once)
+        else:
+            picks = 2 * width
+            offers = Offers.with_room(picks)
+            scratch = (votes, self._around(cover, batch, picks), offers)
+            count = choose_memberships(cover, prices, batch, scratch, changes, self._at_once)
+        return first_rows(changes, count)
+
+    def due(self, cover: Cover) -> NDArray[np.bool_]:
+        """Which records the next sweep should visit."""
+        due = np.empty(len(self._lengths), np.bool_)
+        spans = [(int(piece[0]), int(piece[-1]) + 1) for piece in self._in_order if len(piece)]
+        self._threads.map(lambda span: find_due(cover, self._records, *span, due), spans)
+        return due
+
+    def visit(self, cover: Cover, prices: Prices, due: NDArray[np.bool_]) -> int:
+        """Apply the step to the marked records, and return how many changed."""
+        changed = 0
+        for records in self._rounds:
+            pieces = self._pieces(records[due[records]])
+            for changes in self._threads.map(lambda each: self._visit(cover, prices, each), pieces):
+                changed += len(changes.nodes)
+                if not self._at_once:
+                    commit(cover, changes)
+        return changed
+
+    def sweep(self, cover: Cover, prices: Prices) -> int:
+        due = self.due(cover)
+        cover.flags[:] = 0
+        return self.visit(cover, prices, due)
+
+    def ties(self, cover: Cover) -> list[Ties]:
+        labels = cover.rows[self._records.nodes, 0] + 1
+        bounds, order = grouped(labels, len(cover.tally.volumes) + 1)
+        loads = np.append(0, np.cumsum(np.bincount(labels, self._lengths, len(bounds) - 1)))
+
+        def find(records: Indices) -> Ties:
+            batch = take(self._records, records)
+            room = TIES_KEPT + min(len(batch.neighbours), (TIES_KEPT + 1) * len(records))
+            ties = Ties(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
+            count = find_ties(cover.rows, batch, self._votes(cover), ties)
+            return first_rows(ties, count)
+
+        return self._threads.map(find, np.split(order, bounds[cuts(loads, ARCS_A_PIECE)[1:-1]]))
+
+    def census(self, cover: Cover, prices: Prices) -> list[Census]:
+        def count(records: Indices) -> Census:
+            batch, width = take(self._records, records), cover.rows.shape[1]
+            census = Census.with_room(len(records) * (width + 1))
+            around = self._around(cover, batch, width)
+            entries = take_census(cover, prices, batch, around, census)
+            return first_rows(census, entries)
+
+        return self._threads.map(count, self._in_order)

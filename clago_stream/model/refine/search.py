@@ -1,0 +1,108 @@
+"""One search's state, and the steps that its two stages share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from clago_stream.model.batch import Indices, Weights
+from clago_stream.model.refine import regroup
+from clago_stream.model.refine.census import Census
+from clago_stream.model.refine.cover import DUE, FREE, Cover, renamed
+from clago_stream.model.refine.merge import merge
+from clago_stream.model.refine.objective import Prices, full_naming, nats
+from clago_stream.model.refine.passes import Records
+from clago_stream.model.refine.split import find_splits
+from clago_stream.model.threads import Threads
+
+QUIET = 0.002  # the part of the nodes, or of the nats, below which a change is not worth a pass
+
+
+class Found(NamedTuple):
+    """`shares` is nodes by communities: the weight that each membership explains."""
+
+    shares: sp.csr_array
+    nats: float
+    noise: float
+
+
+class Merges(NamedTuple):
+    """By community: its new name, or FREE; whether it changes; its part of the weight inside."""
+
+    names: Indices
+    touched: NDArray[np.bool_]
+    inside: Weights
+    moved: float  # members who leave their community, not counting the largest of a merge
+
+
+@dataclass
+class Search:
+    """`after_pass` may save `cover`, `prices` and `cycle`, from which a new search can go on."""
+
+    records: Records
+    threads: Threads
+    cover: Cover
+    prices: Prices
+    most_communities: int
+    seed: int
+    after_pass: Callable[["Search"], None] = lambda search: None
+    cycle: int = 0
+
+    @property
+    def count(self) -> int:
+        return int(np.sum(self.cover.tally.sizes > 0.5))
+
+    @property
+    def full_naming(self) -> float:
+        return full_naming(len(self.cover.rows))
+
+    def nats(self) -> float:
+        """At the full price of names, and leaving out what overlap costs."""
+        return nats(self.prices._replace(naming=self.full_naming), self.cover.tally)
+
+    def is_few(self, nodes: float) -> bool:
+        return nodes <= QUIET * len(self.cover.rows)
+
+    def sweep(self) -> bool:
+        """Visit the nodes that are due, and return whether they have settled."""
+        changed = self.records.sweep(self.cover, self.prices)
+        if changed > len(self.cover.rows) / 4:
+            self.cover.flags[:] = DUE  # nearly all are, so spare the pass that would find out
+        homeless = (self.cover.rows[:, 0] == FREE) & (self.cover.degrees > 0)
+        self.cover.flags[homeless] |= DUE
+        self.after_pass(self)
+        return self.is_few(changed) and not (changed and homeless.any())
+
+    def plan_merges(self, between: sp.csr_array, values: Weights) -> Merges:
+        """A community dissolves if its value, in nats, is negative and it does not merge."""
+        tally = self.cover.tally
+        names, groups = merge(self.prices, tally, between)
+        merged = groups.sizes[names] != tally.sizes
+        inside = groups.inside[names] / np.bincount(names)[names]
+        gone = regroup.dissolving(values, between, merged) & (
+            self.prices.naming == self.full_naming
+        )
+        largest = np.zeros(len(names))
+        np.maximum.at(largest, names[~gone], tally.sizes[~gone])
+        names[gone] = FREE
+        return Merges(names, merged | gone, inside, float(tally.sizes.sum() - largest.sum()))
+
+    def apply_merges(self, merges: Merges) -> None:
+        """Communities that were split off since the plan was made stay as they are."""
+        planned, count = len(merges.names), len(self.cover.tally.sizes)
+        names, touched = np.arange(count, dtype=np.int32), np.zeros(count, np.bool_)
+        names[:planned], touched[:planned] = merges.names, merges.touched
+        self.cover.tally.inside[touched] = merges.inside[merges.touched]
+        self.cover = renamed(self.cover, names, touched)
+
+    def split(self, census: Census, wanted: NDArray[np.bool_]) -> int:
+        """Split the wanted communities where that pays. Return how many memberships moved."""
+        seed = self.seed + self.cycle
+        entries, parts = find_splits(self.cover, self.prices, census, wanted, self.threads, seed)
+        allowed = parts < self.most_communities - self.count
+        if allowed.any():
+            self.cover = regroup.apply_splits(self.cover, census, entries[allowed], parts[allowed])
+        return int(allowed.sum())

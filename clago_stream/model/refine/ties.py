@@ -1,0 +1,62 @@
+"""The graph between communities: the weight inside each, and its heaviest ties to others."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from clago_stream.model.arrays import concatenated, sums_by
+from clago_stream.model.batch import Batch, Indices, Weights
+from clago_stream.model.jit import kernel
+from clago_stream.model.refine.cover import FREE
+from clago_stream.model.refine.move import Leaders, Votes, cast_votes, count_votes
+
+# Most ties are noise, and together they are as many as the edges. Dropping the light ones can
+# only put a merge off until the next round.
+TIES_KEPT = 24
+
+
+class Ties(NamedTuple):
+    """The weight of the arcs from one community to another, or to itself. Pairs may repeat."""
+
+    sources: Indices
+    targets: Indices
+    weights: Weights
+
+
+@kernel
+def find_ties(labels: Indices, batch: Batch, votes: Votes, ties: Ties) -> int:
+    """Fill `ties` from records that are grouped by label, and return how many there are."""
+    record = end = 0
+    while record < len(batch.nodes):
+        source, first_arc = labels[batch.nodes[record], 0], batch.starts[record]
+        while record < len(batch.nodes) and labels[batch.nodes[record], 0] == source:
+            record += 1
+        span = range(np.uint64(first_arc), np.uint64(batch.starts[record]))
+        count = cast_votes(labels, batch, span, votes)
+        start = end
+        if votes.weights[source + 1] > 0:
+            ties.targets[end], ties.weights[end] = source, votes.weights[source + 1]
+            votes.weights[source + 1] = 0
+            end += 1
+        room = slice(end, end + TIES_KEPT)
+        end += count_votes(votes, count, 0.0, Leaders(ties.targets[room], ties.weights[room]))
+        for place in range(start, end):
+            ties.sources[place] = source
+        end = start if source == FREE else end
+    return end
+
+
+def summed(parts: Sequence[Ties], community_count: int) -> tuple[Weights, sp.csr_array]:
+    """The weight of the edges inside each community, and of those between each pair."""
+    sources, targets, weights = concatenated(parts)
+    within = sources == targets
+    inside = sums_by(sources[within], weights[within], community_count) / 2
+    pairs = (weights[~within], (sources[~within], targets[~within]))
+    between = sp.csr_array(pairs, shape=(community_count, community_count))
+    return inside, between.maximum(between.T)
+
+
+def off_diagonal(matrix: sp.csr_array) -> sp.csr_array:
+    return (matrix - sp.diags_array(matrix.diagonal())).tocsr()

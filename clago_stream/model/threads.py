@@ -1,0 +1,49 @@
+"""Threads for kernels, which release the GIL, and cutting work into pieces for them."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Item = TypeVar("Item")
+Done = TypeVar("Done")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    """A pool whose threads each keep their own scratch space. None asks for one a core."""
+
+    def __init__(self, count: int | None) -> None:
+        self.count = count or usable_cores()
+        self._pool = ThreadPoolExecutor(self.count, "kernel") if self.count > 1 else None
+        self._own = threading.local()
+
+    def map(self, work: Callable[[Item], Done], items: Sequence[Item]) -> list[Done]:
+        if self._pool is None or len(items) < 2:
+            return list(map(work, items))
+        return list(self._pool.map(work, items))
+
+    def zeros(self, name: str, length: int, dtype: type) -> NDArray[Any]:
+        """This thread's array of that name. Whoever relies on zeros leaves zeros."""
+        array: NDArray[Any] | None = getattr(self._own, name, None)
+        if array is None or len(array) < length:
+            array = np.zeros(2 * length, dtype)
+            setattr(self._own, name, array)
+        return array
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+
+
+def cuts(loads: NDArray[Any], load: int) -> NDArray[np.int64]:
+    """Where to cut a running total, from its first place to its last, into pieces of `load`."""
+    inner = np.searchsorted(loads, np.arange(load, loads[-1], load))
+    return np.unique(np.concatenate(([0], inner, [len(loads) - 1])))
