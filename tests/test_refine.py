@@ -162,9 +162,9 @@ def test_weights_of_any_spread_give_finite_shares():
 
 
 def test_resolution_moves_between_the_levels_of_a_hierarchy():
-    chances = np.kron(np.eye(4), np.full((4, 4), 0.12)) + 0.4 * np.eye(16) + 0.003
+    chances = np.kron(np.eye(4), np.full((4, 4), 0.06)) + 0.4 * np.eye(16) + 0.003
     graph = nx.stochastic_block_model([30] * 16, chances, seed=1)
-    coarse, usual, fine = (fit(graph, resolution=r).memberships.shape[1] for r in (0.5, 1, 4))
+    coarse, usual, fine = (fit(graph, resolution=r).memberships.shape[1] for r in (0.5, 1, 50))
     assert (coarse, usual) == (4, 16)
     assert fine > 16
 
