@@ -3,10 +3,20 @@
 import sys
 from importlib import import_module
 
-NAMES = ("pipeline",)
+from benchmarks.harness import machine, publish
+
+# Each is a module with a `main()`. They run in this order.
+NAMES = (
+    "quality",
+    "scale",
+    "paper",
+    "pipeline",
+    "kafka",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
         sys.exit(f"no benchmark is named {unknown.pop()}: choose from {', '.join(NAMES)}")
+    publish("machine", machine())
     for name in sys.argv[1:] or NAMES:
         import_module(f"benchmarks.{name}").main()

@@ -7,7 +7,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.harness import Run, clago, generated, seconds, table
+from benchmarks.harness import Run, capped, clago, generated, seconds, table
 from clago_stream.graph.node_table import NodeTable
 from clago_stream.model.arrays import aligned_zeros, at
 from clago_stream.model.batch import Batch, Indices
@@ -19,7 +19,7 @@ from clago_stream.settings import ModelSettings
 from clago_stream.stream.address import Address
 from clago_stream.stream.replay import batches
 
-NODES, K, PASSES, REPEATS = 1_000_000, 1500, 5, 3
+NODES, K, PASSES, REPEATS = capped(1_000_000), 1500, 5, 3
 
 
 @kernel
@@ -74,7 +74,7 @@ def passes(folder: Path) -> None:
 def start_up(folder: Path) -> None:
     commands = {
         "`--help`": ["--help"],
-        "`run`, 1,000 nodes": ["run", generated(1000), "-o", folder],
+        f"`run`, {capped(1000):,} nodes": ["run", generated(1000), "-o", folder],
     }
     rows = [
         (name, median(clago(*command).seconds for _ in range(5)))

@@ -1,0 +1,51 @@
+"""Graphs with their known communities, and our own fit of them."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+from scipy.sparse import csr_array
+
+from benchmarks.harness import THREADS, capped, truth_of
+from clago_stream.evaluate.lfr import LfrSettings, generate_lfr
+from clago_stream.evaluate.measures import compare
+from clago_stream.fitting import fit_graph
+from clago_stream.graph.graph import Graph
+from clago_stream.output.files import read_communities
+from clago_stream.settings import ModelSettings, ResultSettings, SearchSettings
+from tests.graphs import cover_matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    name: str
+    graph: Graph
+    truth: csr_array | None
+    measure: str = "enmi"
+
+    @classmethod
+    def of_file(cls, name: str, graph: Graph, edges: Path, measure: str = "enmi") -> Self:
+        known = truth_of(edges)
+        return cls(name, graph, read_cover(known, graph) if known.exists() else None, measure)
+
+    @classmethod
+    def generate(cls, name: str, settings: LfrSettings) -> Self:
+        return cls(name, *generate_lfr(replace(settings, nodes=capped(settings.nodes))))
+
+    def score(self, cover: csr_array | None) -> float | None:
+        if cover is None or self.truth is None:
+            return None
+        return compare(cover, self.truth)[self.measure]
+
+    def fit(
+        self, paper_k: int | None = None, passes: int | None = None, disjoint: bool = False
+    ) -> csr_array:
+        """Our memberships: by default settings, or with `paper_k` by the paper's method."""
+        settings = ModelSettings(paper_k, "paper") if paper_k else ModelSettings()
+        search = SearchSettings(passes, threads=THREADS)
+        wanted = ResultSettings(disjoint=disjoint)
+        return fit_graph(self.graph, settings, search, wanted).memberships
+
+
+def read_cover(path: Path, graph: Graph) -> csr_array:
+    return cover_matrix(read_communities(path), graph.ids)
