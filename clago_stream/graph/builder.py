@@ -1,13 +1,18 @@
 """A graph from edges that come a block at a time, under the ids a file gives them."""
 
 from array import array
-from typing import Any
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from clago_stream.graph.disk import DiskGraph
 from clago_stream.graph.graph import Graph
 from clago_stream.graph.node_table import NodeTable, integer_value
+from clago_stream.graph.spill import Spill
 from clago_stream.model.batch import Indices, Weights
 
 _RENUMBERED_AT_ONCE = 1 << 16  # keeps numpy's temporary arrays in the cache
@@ -25,33 +30,56 @@ def _sorted_ids(ids: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
     return ids[order], order
 
 
-class GraphBuilder:
-    """Nodes end up sorted by id, so the order of the edges never changes the graph."""
+class EdgeBlock(NamedTuple):
+    """`ends` are ids: source, target, source ... A file's `weights` are always empty or never."""
+
+    ends: NDArray[np.int64] | list[str]
+    weights: Weights
+
+
+class Numbering:
+    """Numbers nodes as they come, and at the end by id, so the edges' order changes nothing."""
 
     def __init__(self) -> None:
         self._table = NodeTable()
-        # These grow in place; joining a list of blocks would hold every edge twice.
-        self._sources, self._targets, self._weights = array("i"), array("i"), array("d")
 
-    def add(self, ends: NDArray[np.int64] | list[str], weights: Weights) -> None:
-        """Add edges given as source, target, source ... `weights` is always empty or never."""
+    def index(self, block: EdgeBlock) -> tuple[Indices, Indices]:
+        """Return the edges' sources and targets."""
+        ends = block.ends
         nodes = (
             self._table.index(ends) if isinstance(ends, list) else self._table.index_integers(ends)
         )
-        self._sources.frombytes(nodes[0::2].tobytes())
-        self._targets.frombytes(nodes[1::2].tobytes())
-        self._weights.frombytes(weights.tobytes())
+        return nodes[0::2], nodes[1::2]
 
-    def finish(self) -> Graph:
-        """Return the graph. This uses the builder up."""
+    def finish(self) -> tuple[NDArray[Any], Indices]:
+        """Return the sorted ids, and each node's place among them. This uses the numbering up."""
         ids, order = _sorted_ids(self._table.ids())
         del self._table
         ranks: Indices = np.empty(len(ids), np.int32)
         ranks[order] = np.arange(len(ids))
-        sources = np.frombuffer(self._sources, np.int32)
-        targets = np.frombuffer(self._targets, np.int32)
-        for nodes in (sources, targets):
-            for start in range(0, len(nodes), _RENUMBERED_AT_ONCE):
-                part = nodes[start : start + _RENUMBERED_AT_ONCE]
-                part[:] = ranks.take(part)
-        return Graph.from_edges(ids, sources, targets, np.frombuffer(self._weights))
+        return ids, ranks
+
+
+def build_graph(blocks: Iterable[EdgeBlock]) -> Graph:
+    numbering = Numbering()
+    # These grow in place; joining a list of blocks would hold every edge twice.
+    ends, weights = (array("i"), array("i")), array("d")
+    for block in blocks:
+        for column, nodes in zip(ends, numbering.index(block), strict=True):
+            column.frombytes(nodes.tobytes())
+        weights.frombytes(block.weights.tobytes())
+    ids, ranks = numbering.finish()
+    sources, targets = (np.frombuffer(column, np.int32) for column in ends)
+    for nodes in (sources, targets):
+        for start in range(0, len(nodes), _RENUMBERED_AT_ONCE):
+            part = nodes[start : start + _RENUMBERED_AT_ONCE]
+            part[:] = ranks.take(part)
+    return Graph.from_edges(ids, sources, targets, np.frombuffer(weights))
+
+
+def build_disk_graph(blocks: Iterable[EdgeBlock], folder: Path) -> DiskGraph:
+    numbering = Numbering()
+    with closing(Spill(folder)) as spill:
+        for block in blocks:
+            spill.add(*numbering.index(block), block.weights)
+        return spill.finish(*numbering.finish())

@@ -1,16 +1,19 @@
 """Read a graph from an edge list."""
 
 import math
+from collections.abc import Generator
 from contextlib import closing
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
 from clago_stream.graph.blocks import read_blocks
-from clago_stream.graph.builder import GraphBuilder
+from clago_stream.graph.builder import EdgeBlock, build_disk_graph, build_graph
+from clago_stream.graph.disk import DiskGraph
 from clago_stream.graph.fields import NOT_INTEGER, Rows, split_rows
 from clago_stream.graph.graph import WEIGHT_RULE, Graph, first_bad_weight
 from clago_stream.model.batch import UNWEIGHTED, Weights
@@ -71,22 +74,39 @@ def _weights(path: Path, rows: Rows, width: int) -> Weights:
     return weights
 
 
-def read_graph(path: str | PathLike[str]) -> Graph:
-    """Read `source target [weight]` rows, plain or gzip. Further columns are ignored and noted.
+def read_edges(
+    path: str | PathLike[str], notes: dict[str, Any] | None = None
+) -> Generator[EdgeBlock, None, None]:
+    """Read `source target [weight]` rows, plain or gzip, about a megabyte at a time.
 
-    Ids come out sorted: as int64 if all are canonical integers, and otherwise as text.
+    Further columns are ignored, and at the end listed in `notes`.
     """
     path = Path(path)
-    builder = GraphBuilder()
     width = 0
     with closing(read_blocks(path)) as blocks:
         for rows in split_rows(blocks):
             width = width or int(rows.widths[0])
             _check_widths(path, rows, width)
-            builder.add(_ends(path, rows, width), _weights(path, rows, width))
+            yield EdgeBlock(_ends(path, rows, width), _weights(path, rows, width))
     if not width:
         raise InputError(f"{path} has no edges: it is empty, or holds only comments")
-    graph = builder.finish()
-    if ignored := list(range(_WEIGHT_COLUMN + 2, width + 1)):
-        graph.notes["ignored_columns"] = ignored
+    if notes is not None and (ignored := list(range(_WEIGHT_COLUMN + 2, width + 1))):
+        notes["ignored_columns"] = ignored
+
+
+def read_graph(path: str | PathLike[str]) -> Graph:
+    """Ids come out sorted: as int64 if all are canonical integers, and otherwise as text."""
+    notes: dict[str, Any] = {}
+    with closing(read_edges(path, notes)) as blocks:
+        graph = build_graph(blocks)
+    graph.notes.update(notes)
+    return graph
+
+
+def read_disk_graph(path: str | PathLike[str], folder: Path) -> DiskGraph:
+    """As `read_graph`, with the edges in temporary files in `folder`. The caller closes it."""
+    notes: dict[str, Any] = {}
+    with closing(read_edges(path, notes)) as blocks:
+        graph = build_disk_graph(blocks, folder)
+    graph.notes.update(notes)
     return graph

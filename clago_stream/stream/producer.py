@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from clago_stream.graph.disk import DiskGraph
 from clago_stream.graph.graph import Graph
 from clago_stream.model.batch import UNWEIGHTED, Batch, Indices
 from clago_stream.settings import whole_number
@@ -36,15 +37,14 @@ def _in_id_order(graph: Graph) -> Graph:
     return Graph(graph.ids[order], starts, neighbours, matrix.data if len(weights) else UNWEIGHTED)
 
 
-def _record_bytes(graph: Graph) -> Integers:
+def _record_bytes(ids: NDArray[Any], degrees: Integers, weighted: bool) -> Integers:
     """Each record's size in a frame: at most that for integer ids, about that for names."""
-    degrees: Integers = np.diff(graph.starts)
-    if graph.ids.dtype == object:
-        lengths = [len(str(name).encode()) for name in graph.ids]
+    if ids.dtype == object:
+        lengths = [len(str(name).encode()) for name in ids]
         id_bytes = 6 + int(np.average(lengths, weights=degrees + 1))  # its place, and a header
     else:
-        id_bytes = 4 if graph.ids.min() >= -(2**31) and graph.ids.max() < 2**31 else 8
-    return 4 + id_bytes + degrees * (id_bytes + (8 if len(graph.weights) else 0))
+        id_bytes = 4 if ids.min() >= -(2**31) and ids.max() < 2**31 else 8
+    return 4 + id_bytes + degrees * (id_bytes + (8 if weighted else 0))
 
 
 def _frames(order: Indices, record_bytes: Integers) -> Iterator[Indices]:
@@ -55,6 +55,10 @@ def _frames(order: Indices, record_bytes: Integers) -> Iterator[Indices]:
         last = max(first + 1, int(before.searchsorted(before[first] + FRAME_BYTES, "right")) - 1)
         yield order[first:last]
         first = last
+
+
+def _take_each(graph: Graph | DiskGraph, frames: list[Indices]) -> Iterator[Batch]:
+    return graph.take_each(frames) if isinstance(graph, DiskGraph) else map(graph.take, frames)
 
 
 def _records(batch: Batch, ids: NDArray[Any]) -> Records:
@@ -70,7 +74,7 @@ def _records(batch: Batch, ids: NDArray[Any]) -> Records:
 
 
 def produce(
-    graph: Graph,
+    graph: Graph | DiskGraph,
     sink: Sink,
     passes: int,
     seed: int,
@@ -78,25 +82,31 @@ def produce(
 ) -> int:
     """Send every node once a pass, each pass in a new order, and return the number of records.
 
+    The order depends only on the seed and the ids, not on where the graph is held.
     `report(sent, total)` is called after each frame. The caller closes the sink.
     """
     total = graph.node_count * whole_number("passes", passes, 1)
     random = np.random.default_rng(whole_number("seed", seed, 0))
     if not total:
         return 0
+    if isinstance(graph, DiskGraph):
+        degrees, weighted = graph.degrees, graph.weighted
+    else:
+        graph = _in_id_order(graph)
+        degrees, weighted = np.diff(graph.starts), len(graph.weights) > 0
     # What a consumer would reject is refused before anything is sent.
-    check_degree(int(np.diff(graph.starts).max()))
+    check_degree(int(degrees.max()))
     if graph.ids.dtype == object:
         check_ids(graph.ids.tolist())
 
-    graph = _in_id_order(graph)
-    record_bytes = _record_bytes(graph)
+    record_bytes = _record_bytes(graph.ids, degrees, weighted)
     sent = 0
     for _ in range(passes):
-        for nodes in _frames(random.permutation(graph.node_count).astype(np.int32), record_bytes):
-            for number, value in enumerate(split(pack(_records(graph.take(nodes), graph.ids)))):
+        frames = list(_frames(random.permutation(graph.node_count).astype(np.int32), record_bytes))
+        for batch in _take_each(graph, frames):
+            for number, value in enumerate(split(pack(_records(batch, graph.ids)))):
                 sink.send(value, same_partition=number > 0)
-            sent += len(nodes)
+            sent += len(batch.nodes)
             if report:
                 report(sent, total)
     return sent
