@@ -1,12 +1,12 @@
 """Graphs with their known communities, and our own fit of them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 from scipy.sparse import csr_array
 
-from benchmarks.harness import THREADS, capped, truth_of
+from benchmarks.harness import THREADS, truth_of
 from clago_stream.evaluate.lfr import LfrSettings, generate_lfr
 from clago_stream.evaluate.measures import compare
 from clago_stream.fitting import fit_graph
@@ -30,7 +30,7 @@ class Case:
 
     @classmethod
     def generate(cls, name: str, settings: LfrSettings) -> Self:
-        return cls(name, *generate_lfr(replace(settings, nodes=capped(settings.nodes))))
+        return cls(name, *generate_lfr(settings))
 
     def score(self, cover: csr_array | None) -> float | None:
         if cover is None or self.truth is None:

@@ -49,6 +49,13 @@ def capped(nodes: int) -> int:
     return min(nodes, MAX_NODES or nodes)
 
 
+def within_cap(name: str, nodes: int) -> bool:
+    """For a graph that cannot shrink. Says so if it is left out."""
+    if capped(nodes) < nodes:
+        print(f"Skipped: {name} has more nodes than CLAGO_BENCHMARK_NODES.")
+    return capped(nodes) == nodes
+
+
 def python(*arguments: object) -> Run:
     """Run Python in a process of its own, with its wall time and peak resident memory."""
     command = [sys.executable, "-S", "-c", _MEASURE, sys.executable, *map(str, arguments)]

@@ -50,7 +50,7 @@ def networkit(
     graph = nk.GraphFromCoo(tuple(saved["ends"].astype(np.uint64)), n=nodes)
     make = {
         "plm": lambda: nk.community.PLM(graph, refine=True, gamma=resolution),
-        "map": lambda: nk.community.LouvainMapEquation(graph, hierarchical=True),
+        "map": lambda: nk.community.LouvainMapEquation(graph),
         "lfm": lambda: nk.community.LFM(graph, nk.scd.LFMLocal(graph)),
     }[tool]
     found, seconds = timed(lambda: make().run(), limit)

@@ -5,7 +5,7 @@ from statistics import mean
 from typing import NamedTuple
 
 from benchmarks.cases import Case
-from benchmarks.harness import REFERENCE, capped, cell, table
+from benchmarks.harness import REFERENCE, cell, table, within_cap
 from benchmarks.peers import LEIDEN, LFM, MAP_EQUATION, PLM, Outcome, peers_on
 from clago_stream.evaluate.lfr import LfrSettings
 from clago_stream.graph.read import read_graph
@@ -15,6 +15,7 @@ TIE = 0.005  # a smaller lead disappears when scores are quoted to two places
 
 # Nodes, mean and largest degree, smallest and largest community, mixing, overlap, memberships.
 FRESH = {
+    "small": LfrSettings(300, 12, 30, 15, 40, 0.2, 0.2, 2, seed=10),
     "sparse": LfrSettings(20_000, 8, 40, 10, 60, 0.2, 0.1, 2, seed=11),
     "hubs": LfrSettings(8_000, 25, 300, 30, 600, 0.3, 0.3, 2, seed=12),
     "many-memberships": LfrSettings(4_000, 50, 120, 40, 120, 0.1, 0.2, 6, seed=13),
@@ -36,10 +37,8 @@ def reference(folder: str, measure: str) -> Iterator[Case]:
         print(f"Skipped: {REFERENCE / folder} has no graphs. Set CLAGO_TEST_GRAPHS.")
     for edges in files:
         graph, name = read_graph(edges), edges.name.removesuffix(".edges.gz")
-        if capped(graph.node_count) == graph.node_count:
+        if within_cap(name, graph.node_count):
             yield Case.of_file(name, graph, edges, measure)
-        else:
-            print(f"Skipped: {name} has more nodes than CLAGO_BENCHMARK_NODES.")
 
 
 def measured(cases: list[Case]) -> dict[Case, Row]:
@@ -106,7 +105,11 @@ def main() -> None:
     groups = {
         "Reference LFR graphs, ENMI": list(reference("lfr", "enmi")),
         "Real graphs, ONMI": real,
-        "Fresh LFR graphs, ENMI": [Case.generate(*each) for each in FRESH.items()],
+        "Fresh LFR graphs, ENMI": [
+            Case.generate(name, each)
+            for name, each in FRESH.items()
+            if within_cap(name, each.nodes)
+        ],
     }
     rows = measured([case for cases in groups.values() for case in cases])
     for title, cases in groups.items():

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.cases import Case, read_cover
-from benchmarks.harness import REFERENCE, THREADS, Run, capped, clago, generated, table
-from benchmarks.peers import LEIDEN, LFM, MAP_EQUATION, PLM, Outcome, peers_on, plm_at
+from benchmarks.harness import REFERENCE, THREADS, Run, capped, clago, generated, table, within_cap
+from benchmarks.peers import LEIDEN, LFM, MAP_EQUATION, PLM, Outcome, Peer, peers_on, plm_at
 from clago_stream.graph.read import read_graph
 
 DBLP = REFERENCE / "formats" / "com-dblp.ungraph.txt.gz"
@@ -45,14 +45,13 @@ def peer_line(outcome: Outcome) -> tuple[object, ...]:
 
 
 def measure(
-    name: str, edges: Path, others: tuple[Any, ...], tune: bool
+    name: str, edges: Path, others: tuple[Peer, ...], tune: bool
 ) -> tuple[list[Any], list[Any]]:
     """The graph's rows for both tables."""
     started = time.perf_counter()
     graph = read_graph(edges)
     reading = time.perf_counter() - started
-    if capped(graph.node_count) < graph.node_count:
-        print(f"Skipped: {name} has more nodes than CLAGO_BENCHMARK_NODES.")
+    if not within_cap(name, graph.node_count):
         return [], []
     case = Case.of_file(name, graph, edges)
     run, summary, enmi = ours(edges, case)
