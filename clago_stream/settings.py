@@ -76,6 +76,35 @@ class SearchSettings:
         object.__setattr__(self, "resolution", float(self.resolution))
 
 
+@dataclass(frozen=True)
+class LiveSettings:
+    """What live clustering depends on. A checkpoint stores these.
+
+    `window` is in the unit of the records' times. With one, a node leaves with its last edge.
+    `settle_every` is in records; None settles whenever half the graph has changed.
+    """
+
+    seed: int = 0
+    resolution: float = SearchSettings.resolution
+    max_memberships: int = SearchSettings.max_memberships
+    window: float | None = None
+    settle_every: int | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
+        search = self.search()
+        object.__setattr__(self, "resolution", search.resolution)
+        object.__setattr__(self, "max_memberships", search.max_memberships)
+        if self.window is not None and not (isinstance(self.window, Real) and self.window > 0):
+            raise InputError(f"window must be more than 0, not {self.window!r}")
+        if self.settle_every is not None:
+            every = whole_number("settle-every", self.settle_every, 1)
+            object.__setattr__(self, "settle_every", every)
+
+    def search(self) -> SearchSettings:
+        return SearchSettings(resolution=self.resolution, max_memberships=self.max_memberships)
+
+
 def model_settings(k: int | None, method: str | None, seed: int | None) -> ModelSettings:
     """Settings from flags, where None means that the flag was not given."""
     return ModelSettings(k, "fast" if method is None else method, 0 if seed is None else seed)

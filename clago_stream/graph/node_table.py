@@ -28,7 +28,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio (Knuth's h
 class _Lookup(NamedTuple):
     """Entries of `direct` and `slots` hold a node plus one, so untouched pages cost no memory."""
 
-    integers: NDArray[np.int64]  # by node; 0 for a name
+    integers: NDArray[np.int64]  # by node; for a name, its place in the list of names
     forms: NDArray[np.uint8]  # by node
     direct: Indices  # by id, for ids below its length
     slots: Indices  # other integers, by linear probing; its length is a power of two
@@ -180,7 +180,7 @@ class NodeTable:
     def __len__(self) -> int:
         return self._count
 
-    def index(self, ids: Sequence[int | str]) -> Indices:
+    def index(self, ids: Sequence[int | str] | NDArray[Any]) -> Indices:
         """Return each id's node, adding unknown ids. If one is bad, none is added."""
         return self._resolve(ids, adding=True)
 
@@ -192,15 +192,16 @@ class NodeTable:
         """Return each id's node, or -1 if it is unknown."""
         return self._resolve(ids, adding=False)
 
-    def ids(self) -> NDArray[Any]:
-        """Each node's id: int64 if all went in as integers, otherwise objects."""
-        integers, forms = self._lookup.integers[: self._count], self._lookup.forms[: self._count]
+    def ids(self, nodes: Indices | None = None) -> NDArray[Any]:
+        """The ids of all nodes, or of these: int64 if all went in as integers, else objects."""
+        chosen = slice(self._count) if nodes is None else nodes
+        integers, forms = self._lookup.integers[chosen], self._lookup.forms[chosen]
         if not forms.any():
             return integers.copy()
         ids = integers.astype(object)
-        as_text = forms == _INTEGER_AS_TEXT
+        as_text, named = forms == _INTEGER_AS_TEXT, forms == _NAME
         ids[as_text] = np.fromiter(map(str, ids[as_text]), object)
-        ids[forms == _NAME] = np.fromiter(self._names, object)
+        ids[named] = np.fromiter(map(self._names.__getitem__, integers[named].tolist()), object)
         return ids
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
@@ -220,6 +221,7 @@ class NodeTable:
         table._append(arrays["integers"], arrays["forms"])
         table._names = [text[start:end] for start, end in bounds]
         named = np.flatnonzero(arrays["forms"] == _NAME).tolist()
+        table._lookup.integers[named] = np.arange(len(named))
         table._by_text = dict(zip(table._names, named, strict=True))
         return table
 
@@ -267,7 +269,7 @@ class NodeTable:
             node = known.get(value, -1)
             if node < 0 and adding:
                 node = self._count + len(new_forms)
-                new_integers.append(value or 0)
+                new_integers.append(len(self._names) if value is None else value)
                 if value is None:
                     new_forms.append(_NAME)
                     self._names.append(str(node_id))

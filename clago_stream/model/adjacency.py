@@ -28,6 +28,11 @@ class Adjacency(NamedTuple):
         starts = batch.starts
         return cls(batch.nodes, starts[:-1], starts[1:], batch.neighbours, batch.weights)
 
+    def part(self, records: Indices) -> "Adjacency":
+        """Some of the records, sharing the arcs."""
+        spans = (self.nodes[records], self.firsts[records], self.ends[records])
+        return Adjacency(*spans, self.neighbours, self.weights)
+
 
 @inlined
 def _copy(source: NDArray[Any], first: Any, target: NDArray[Any], start: Any, end: Any) -> None:

@@ -1,6 +1,6 @@
 """Allocation, grouping and hashing that several kernels share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -47,6 +47,16 @@ def first_rows(arrays: Arrays, count: int) -> Arrays:
 def concatenated(parts: Sequence[Arrays]) -> Arrays:
     """Named tuples of arrays, joined field by field."""
     return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def prefixed(prefix: str, arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """One part's named arrays, ready to be saved beside another's."""
+    return {prefix + name: array for name, array in arrays.items()}
+
+
+def section(prefix: str, arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """Undo `prefixed`."""
+    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clago_stream.model.adjacency import Adjacency
-from clago_stream.model.arrays import aligned_zeros, at
+from clago_stream.model.arrays import aligned_zeros, at, sums_by
 from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.intrinsics import LANES, prefetch
 from clago_stream.model.jit import inlined, kernel
@@ -97,9 +97,10 @@ def commit(cover: Cover, changes: Changes) -> None:
 
 
 @kernel
-def _count_all(cover: Cover) -> None:
-    for node in range(len(cover.rows)):
-        _count_in(cover, node, 1.0, 0.0)
+def count_in(cover: Cover, nodes: Indices, sign: float) -> None:
+    """Add the nodes to their communities' volumes and sizes, or with -1 take them out."""
+    for node in nodes:
+        _count_in(cover, node, sign, 0.0)
 
 
 @kernel
@@ -138,20 +139,34 @@ def _rename(cover: Cover, names: Indices, touched: NDArray[np.bool_]) -> None:
                 kept += 1
 
 
-def renamed(cover: Cover, names: Indices, touched: NDArray[np.bool_]) -> Cover:
+def relabelled(
+    cover: Cover, names: Indices, touched: NDArray[np.bool_], count: int | None = None
+) -> Cover:
     """Call community z `names[z]`, in place: equal names merge, and FREE dissolves.
 
-    Members of the touched communities fall due. Names are made compact, and sums counted afresh.
+    Members of the touched communities fall due. Sums are counted afresh, for `count` names.
     """
+    count, kept = len(names) if count is None else count, names != FREE
+    _rename(cover, names, touched)
+    inside = sums_by(names[kept], cover.tally.inside[kept], count)
+    cover = recount(cover, count)
+    cover.tally.inside[:] = inside
+    return cover
+
+
+def renamed(cover: Cover, names: Indices, touched: NDArray[np.bool_]) -> Cover:
+    """As `relabelled`, and close the gaps between the names that are still in use."""
     kept = (cover.tally.sizes > 0.5) & (names != FREE)
     used, compact = np.unique(names[kept], return_inverse=True)
     names = np.full(len(names), FREE, np.int32)
     names[kept] = compact
-    _rename(cover, names, touched)
-    inside = np.bincount(compact, cover.tally.inside[kept], len(used))
-    cover = recount(cover, len(used))
-    cover.tally.inside[:] = inside
-    return cover
+    return relabelled(cover, names, touched, len(used))
+
+
+def compacted(cover: Cover) -> Cover:
+    """Drop the empty communities. The others keep their order."""
+    count = len(cover.tally.sizes)
+    return renamed(cover, np.arange(count, dtype=np.int32), np.zeros(count, np.bool_))
 
 
 def no_changes(room: int, width: int) -> Changes:
@@ -161,7 +176,7 @@ def no_changes(room: int, width: int) -> Changes:
 def recount(cover: Cover, community_count: int) -> Cover:
     """Sum volumes and sizes afresh, with nothing inside."""
     cover = cover._replace(tally=Tally(*np.zeros((3, community_count))))
-    _count_all(cover)
+    count_in(cover, np.arange(len(cover.rows), dtype=np.int32), 1.0)
     return cover
 
 

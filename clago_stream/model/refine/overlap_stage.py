@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from clago_stream.model.arrays import concatenated
+from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.refine import regroup
 from clago_stream.model.refine.census import Census
 from clago_stream.model.refine.cover import DUE, FREE, fit_count_costs, row_lengths
@@ -26,12 +27,23 @@ def _reprice_counts(search: Search) -> bool:
     return search.is_few(int(dearer.sum()))
 
 
-def _shares(search: Search, census: Census) -> sp.csr_array:
+def shares_of(search: Search, census: Census, rows: Indices, row_count: int) -> sp.csr_array:
+    """The weight that each membership explains. `rows` gives each entry's row in the result."""
     kept = census.labels != FREE
     # The trace keeps a membership whose edges have all just moved away.
     shares = (census.shares[kept] + np.float64(1e-30)) / search.prices.unit
-    shape = (len(search.cover.rows), len(search.cover.tally.sizes))
-    return sp.csr_array((shares, (census.nodes[kept], census.labels[kept])), shape=shape)
+    shape = (row_count, len(search.cover.tally.sizes))
+    return sp.csr_array((shares, (rows[kept], census.labels[kept])), shape=shape)
+
+
+def weigh(search: Search, census: Census, lengths: Indices) -> tuple[float, Weights]:
+    """Refit the sums and the noise to a whole census. Return the nats and the sharing costs."""
+    cover = search.cover
+    cover.tally.inside[:] = regroup.explained(cover, search.prices, census)
+    search.prices = with_fitted_noise(search.prices, cover.tally)
+    sharing = regroup.sharing_costs(cover, census, lengths)
+    nats = search.nats() - sharing.sum() - cover.count_costs[1] * np.count_nonzero(lengths)
+    return float(nats), sharing
 
 
 def find_overlap(search: Search) -> Found:
@@ -42,23 +54,19 @@ def find_overlap(search: Search) -> Found:
             if search.sweep() & _reprice_counts(search):
                 break
         cover, noise = search.cover, search.prices.noise
-        census, lengths = (
-            concatenated(search.records.census(cover, search.prices)),
-            row_lengths(cover.rows),
-        )
-        cover.tally.inside[:] = regroup.explained(cover, search.prices, census)
-        search.prices = with_fitted_noise(search.prices, cover.tally)
+        census = concatenated(search.records.census(cover, search.prices))
+        lengths = row_lengths(cover.rows)
+        nats, sharing = weigh(search, census, lengths)
         search.cycle += 1
-        sharing = regroup.sharing_costs(cover, census, lengths)
-        nats = search.nats() - sharing.sum() - cover.count_costs[1] * np.count_nonzero(lengths)
         gained = np.inf if best is None else nats - best.nats
         if best is None or gained > 0:
-            best = Found(_shares(search, census), float(nats), search.prices.noise)
+            shares = shares_of(search, census, census.nodes, len(cover.rows))
+            best = Found(shares, nats, search.prices.noise)
         if gained <= QUIET * abs(nats) or search.cycle >= MOST_CYCLES:
             return best
 
-        between = regroup.ties_under_overlap(cover, search.prices, census, lengths)
-        merges = search.plan_merges(between, worths(search.prices, cover.tally) - sharing)
+        half = regroup.half_ties(cover, search.prices, census, lengths)
+        merges = search.plan_merges(half + half.T, worths(search.prices, cover.tally) - sharing)
         moved = merges.moved + search.split(census, ~merges.touched)
         # Less noise makes an unexplained edge worth more, so those who have one think again.
         dearer = np.log(noise / search.prices.noise) > NOTICEABLE

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from clago_stream.model.arrays import concatenated, sums_by
 from clago_stream.model.gamma import partition_matrix
-from clago_stream.model.refine.cover import DUE, FREE, renamed
+from clago_stream.model.refine.cover import DUE, FREE, compacted, renamed
 from clago_stream.model.refine.merge import merge
 from clago_stream.model.refine.objective import TOY_NODES, Tally, nats, with_fitted_noise, worths
 from clago_stream.model.refine.search import QUIET, Found, Search
@@ -25,10 +25,7 @@ def _cycle(search: Search) -> sp.csr_array:
     for _ in range(SWEEPS):
         if search.sweep():
             break
-    count = len(search.cover.tally.sizes)
-    search.cover = renamed(
-        search.cover, np.arange(count, dtype=np.int32), np.zeros(count, np.bool_)
-    )
+    search.cover = compacted(search.cover)
     tally = search.cover.tally
     tally.inside[:], between = summed(search.records.ties(search.cover), len(tally.sizes))
     search.prices = with_fitted_noise(search.prices, tally)

@@ -55,14 +55,14 @@ def _shared(cover: Cover, prices: Prices, census: Census, lengths: Indices) -> s
     return weights.T @ sp.csr_array((np.ones(len(nodes)), labels, starts), shape=shape)
 
 
-def ties_under_overlap(
-    cover: Cover, prices: Prices, census: Census, lengths: Indices
-) -> sp.csr_array:
-    """What draws each pair of communities together, as a weight of edges between them."""
-    half = off_diagonal(
+def half_ties(cover: Cover, prices: Prices, census: Census, lengths: Indices) -> sp.csr_array:
+    """Half of what draws two communities together, as a weight of edges between them.
+
+    Row z is what z's members in the census see. Its transpose is the other half.
+    """
+    return off_diagonal(
         _unexplained(cover, prices, census) + _shared(cover, prices, census, lengths)
     )
-    return half + half.T
 
 
 def dissolving(

@@ -90,13 +90,13 @@ class Search:
         names[gone] = FREE
         return Merges(names, merged | gone, inside, float(tally.sizes.sum() - largest.sum()))
 
-    def apply_merges(self, merges: Merges) -> None:
+    def apply_merges(self, merges: Merges, rename: Callable[..., Cover] = renamed) -> None:
         """Communities that were split off since the plan was made stay as they are."""
         planned, count = len(merges.names), len(self.cover.tally.sizes)
         names, touched = np.arange(count, dtype=np.int32), np.zeros(count, np.bool_)
         names[:planned], touched[:planned] = merges.names, merges.touched
         self.cover.tally.inside[touched] = merges.inside[merges.touched]
-        self.cover = renamed(self.cover, names, touched)
+        self.cover = rename(self.cover, names, touched)
 
     def split(self, census: Census, wanted: NDArray[np.bool_]) -> int:
         """Split the wanted communities where that pays. Return how many memberships moved."""

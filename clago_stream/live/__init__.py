@@ -1,0 +1,1 @@
+"""A graph that changes, its communities, and their identity over time."""

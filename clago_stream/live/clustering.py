@@ -1,0 +1,216 @@
+"""The communities of a graph that changes, and how much of the search each change deserves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from clago_stream.live.repair import Mask, Repair, members_of, where
+from clago_stream.model import gamma
+from clago_stream.model.adjacency import Adjacency, degrees
+from clago_stream.model.arrays import aligned_zeros, sums_by, with_room
+from clago_stream.model.batch import Indices, Weights
+from clago_stream.model.refine.cover import (
+    FREE,
+    Cover,
+    compacted,
+    count_in,
+    fit_count_costs,
+    partition,
+    recount,
+    row_lengths,
+    widened,
+)
+from clago_stream.model.refine.fit import Refinement
+from clago_stream.model.refine.objective import Prices, Tally, full_naming
+from clago_stream.model.refine.overlap_stage import shares_of, weigh
+from clago_stream.model.refine.passes import Passes
+from clago_stream.model.refine.search import QUIET
+from clago_stream.model.threads import Threads
+from clago_stream.settings import LiveSettings, ModelSettings
+
+# A community is looked at as a whole once this part of its volume has changed. A merge or a split
+# takes several times as much, and the look costs less than the visits that led to it.
+WORN = 0.05
+
+# Local steps cannot leave every poor optimum. So whenever as many edges have come and gone as the
+# graph holds, a fresh fit competes with them. That is a constant cost for each change.
+REFIT_CHURN = 1.0
+
+
+class Clustering:
+    """A label is a place in the cover's sums, and means nothing to users."""
+
+    cover: Cover
+
+    def __init__(self, settings: LiveSettings, threads: Threads) -> None:
+        self._settings, self._threads = settings, threads
+        empty = partition(np.zeros(0, np.int32), np.zeros(0))
+        self._hold(recount(widened(empty, settings.max_memberships), 0))
+        self._prices = Prices(1.0, 1.0, 0.5, settings.resolution)
+        self._wear = np.zeros(0)  # by label: the weight that changed since it was looked at
+        self._churn = 0.0  # the part of the graph that changed since the last fresh fit
+        self._turn = 0
+
+    def start(self, graph: Adjacency, shares: sp.csr_array) -> Weights:
+        """Begin with these memberships. Return the stir of the nodes that they leave out."""
+        repair = self._repair(graph, graph.nodes)
+        if self.cover.degrees.any():
+            self._adopt(repair, graph, shares)
+        self._finish(repair)
+        return np.where(self.cover.rows[:, 0] == FREE, self.cover.degrees, 0.0)
+
+    def settle(self, graph: Adjacency, stir: Weights) -> Indices:
+        """Bring the communities up to date with the graph. Return the nodes that may have moved."""
+        self._grow(len(stir))
+        touched = where(stir)
+        if not len(touched):
+            return touched
+        self._turn += 1
+        tally, before = self.cover.tally, self.cover.degrees[touched]
+        density = tally.inside / np.maximum(tally.volumes, 1e-300)
+        self._wear += self._by_label(self.cover, touched, stir) / 2
+        repair = self._repair(graph, touched)
+        now = self.cover.degrees[touched]
+        repair.rewrite(touched[now == 0], FREE)
+        if self.cover.degrees.any():
+            # Half of such a node's edges are new, so its row says little about it.
+            strangers = (stir[touched] >= np.maximum(before, now)) & (now > 0)
+            strangers |= (self.cover.rows[touched, 0] == FREE) & (now > 0)
+            self._churn += float(stir[touched].sum()) / self._prices.total
+            if now[strangers].sum() > self._prices.total / 2:
+                self._refit(repair, graph, to_beat=-np.inf)
+            else:
+                self._mend(repair, touched[now > 0], touched[strangers], stir, density)
+                if self._churn >= REFIT_CHURN:
+                    self._refit(repair, graph, to_beat=self._weigh(repair, graph))
+        self._finish(repair)
+        return where(repair.moved)
+
+    def gamma(self, graph: Adjacency, nodes: Indices) -> sp.csr_array:
+        """These nodes, which are sorted, by labels."""
+        repair = Repair(graph, self.cover, self._prices, self._threads, 0)
+        census = repair.census(nodes)
+        rows = np.searchsorted(nodes, census.nodes).astype(np.int32)
+        return gamma.gamma(shares_of(repair.search, census, rows, len(nodes)), 0.0)
+
+    def keep(self, nodes: Indices | None) -> Mask:
+        """Forget the empty labels, and the nodes not given. Return which labels are left."""
+        cover, used = self.cover, self.cover.tally.sizes > 0.5
+        self._wear, self.cover = self._wear[used], compacted(cover)
+        if nodes is not None:
+            self._hold(self.cover._replace(rows=cover.rows[nodes], degrees=cover.degrees[nodes]))
+        return used
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        cover, lengths = self.cover, row_lengths(self.cover.rows)
+        return {
+            "rows": cover.rows[:, : lengths.max(initial=0)].copy(),
+            "degrees": cover.degrees.copy(),
+            "labels": np.array([*cover.tally, self._wear]),
+            "count_costs": cover.count_costs.copy(),
+            "prices": np.array(self._prices),
+            "progress": np.array([self._churn, self._turn]),
+        }
+
+    def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        *sums, self._wear = arrays["labels"].copy()
+        rows = np.full((len(arrays["rows"]), self.cover.rows.shape[1]), FREE, np.int32)
+        rows[:, : arrays["rows"].shape[1]] = arrays["rows"]
+        costs = arrays["count_costs"].copy()
+        self._hold(Cover(rows, arrays["degrees"], Tally(*sums), self.cover.flags, costs))
+        self._prices = Prices(*arrays["prices"].tolist())
+        self._churn, self._turn = float(arrays["progress"][0]), int(arrays["progress"][1])
+
+    def _hold(self, cover: Cover) -> None:
+        """Copy the cover's rows and degrees to arrays that can grow."""
+        self._rows = aligned_zeros(cover.rows.shape, np.int32)
+        self._rows[:] = cover.rows
+        self._degrees, self._flags = cover.degrees.copy(), np.zeros(len(cover.rows), np.uint8)
+        self.cover = cover._replace(rows=self._rows, degrees=self._degrees, flags=self._flags)
+
+    def _grow(self, size: int) -> None:
+        held = (with_room(each, size) for each in (self._rows, self._degrees, self._flags))
+        self._rows, self._degrees, self._flags = held
+        self._rows[len(self.cover.rows) : size] = FREE
+        self.cover = self.cover._replace(
+            rows=self._rows[:size], degrees=self._degrees[:size], flags=self._flags[:size]
+        )
+
+    def _seed(self) -> int:
+        return int(np.random.default_rng([self._settings.seed, self._turn]).integers(2**31))
+
+    def _repair(self, graph: Adjacency, touched: Indices) -> Repair:
+        """Take in the touched nodes' new degrees."""
+        self._grow(len(graph.nodes))
+        cover = self.cover
+        count_in(cover, touched, -1.0)
+        cover.degrees[touched] = degrees(graph.part(touched))
+        count_in(cover, touched, 1.0)
+        if total := float(cover.degrees.sum()):
+            unit, naming = _arcs(graph) / total, full_naming(len(cover.rows))
+            self._prices = self._prices._replace(total=total, unit=unit, naming=naming)
+        return Repair(graph, cover, self._prices, self._threads, self._seed())
+
+    def _finish(self, repair: Repair) -> None:
+        self.cover, self._prices = repair.search.cover, repair.search.prices
+        self._wear = np.pad(self._wear, (0, len(self.cover.tally.sizes) - len(self._wear)))
+
+    @staticmethod
+    def _by_label(cover: Cover, nodes: Indices, stir: Weights) -> Weights:
+        rows = cover.rows[nodes]
+        lengths = row_lengths(rows)
+        parts = np.repeat(stir[nodes] / np.maximum(lengths, 1), lengths)
+        return sums_by(rows[rows != FREE], parts, len(cover.tally.sizes))
+
+    def _mend(
+        self, repair: Repair, touched: Indices, strangers: Indices, stir: Weights, density: Weights
+    ) -> None:
+        if len(strangers):
+            repair.uproot(strangers)
+        repair.spread(touched)
+        repair.found(touched)
+        cover, old = repair.search.cover, len(density)
+        cover.tally.inside[:old] = density * np.maximum(cover.tally.volumes[:old], 0)
+        self._wear += self._by_label(cover, touched, stir)[:old] / 2
+        worn = cover.tally.sizes > 0.5
+        worn[:old] &= self._wear >= WORN * cover.tally.volumes[:old]
+        if worn.any():
+            self._wear[worn[:old]] = 0
+            repair.spread(np.setdiff1d(members_of(cover.rows, worn), touched, assume_unique=True))
+            repair.regroup(worn)
+
+    def _weigh(self, repair: Repair, graph: Adjacency) -> float:
+        search = repair.search
+        search.cover = recount(search.cover, len(search.cover.tally.sizes))
+        lengths = row_lengths(search.cover.rows)
+        fit_count_costs(search.cover, lengths)
+        return weigh(search, repair.census(graph.nodes), lengths)[0]
+
+    def _refit(self, repair: Repair, graph: Adjacency, to_beat: float) -> None:
+        model, settings = ModelSettings(seed=self._seed()), self._settings.search()
+        records, weights = Passes(graph, self._threads), self.cover.degrees
+        found = Refinement(
+            records, weights, _arcs(graph), model, settings, False, self._threads
+        ).run()
+        self._churn = 0.0
+        if found.nats - QUIET * abs(found.nats) > to_beat:
+            self._adopt(repair, graph, gamma.compact(found.shares, 1))
+
+    def _adopt(self, repair: Repair, graph: Adjacency, shares: sp.csr_array) -> None:
+        cover = repair.search.cover
+        nodes = np.repeat(graph.nodes, np.diff(shares.indptr))
+        order = np.lexsort((-shares.data, nodes))
+        slots = np.arange(len(nodes)) - shares.indptr[nodes]
+        kept = (slots < self._settings.max_memberships) & (cover.degrees[nodes] > 0)
+        labels = repair.new_labels(shares.shape[1])[shares.indices[order]]
+        cover.rows[:] = FREE
+        cover.rows[nodes[kept], slots[kept]] = labels[kept]
+        repair.moved[:] = True
+        self._weigh(repair, graph)
+
+
+def _arcs(graph: Adjacency) -> int:
+    return int(graph.ends.sum() - graph.firsts.sum())

@@ -1,0 +1,183 @@
+"""Mending a cover around a change: the batch search's own steps, on a few nodes at a time."""
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+
+from clago_stream.model.adjacency import Adjacency, take
+from clago_stream.model.arrays import concatenated
+from clago_stream.model.batch import Indices
+from clago_stream.model.jit import kernel
+from clago_stream.model.refine import regroup
+from clago_stream.model.refine.census import DRAWS, Census
+from clago_stream.model.refine.cover import (
+    CHANGED,
+    FREE,
+    STIRRED,
+    Cover,
+    count_in,
+    fit_count_costs,
+    relabelled,
+    row_length,
+    row_lengths,
+)
+from clago_stream.model.refine.objective import Prices, Tally, with_fitted_noise, worths
+from clago_stream.model.refine.passes import Passes
+from clago_stream.model.refine.search import Search
+from clago_stream.model.threads import Threads
+from clago_stream.settings import MAX_COMMUNITIES
+
+Mask = NDArray[np.bool_]
+
+MOST_SWEEPS = 8  # a guard: the frontier is empty after two or three
+MOST_ROUNDS = 6  # of merges and splits; each at least halves the pieces of a newborn community
+CHEAP_SWEEPS = 2  # with free names and no overlap, as a batch fit begins
+
+# A node is loose if this many standard deviations more of its edges are unexplained than noise
+# would leave. About one in forty is so by chance: too few to link up.
+LOOSE_DEVIATIONS = 2.0
+LEAST_LOOSE_EDGES = 2.0  # with fewer, a node closes no cycle and cannot pay for its name
+
+
+@kernel
+def members_of(rows: Indices, wanted: Mask) -> Indices:
+    """The nodes that belong to any of the wanted communities."""
+    members, count = np.empty(len(rows), np.int32), 0
+    for node in range(len(rows)):
+        found = False
+        for slot in range(row_length(rows, node)):
+            found |= wanted[rows[node, slot]]
+        members[count] = node
+        count += found
+    return members[:count]
+
+
+def where(mask: NDArray[np.generic]) -> Indices:
+    return np.flatnonzero(mask).astype(np.int32)
+
+
+class Repair:
+    """One settling. Communities keep their numbers, and new ones follow. `moved` marks new rows."""
+
+    def __init__(
+        self, graph: Adjacency, cover: Cover, prices: Prices, threads: Threads, seed: int
+    ) -> None:
+        self._graph, self._threads = graph, threads
+        self._random = np.random.default_rng(seed)
+        nobody = self._passes(np.zeros(0, np.int32))
+        self.search = Search(nobody, threads, cover, prices, MAX_COMMUNITIES, seed)
+        self.moved = np.zeros(len(cover.rows), np.bool_)
+
+    def census(self, nodes: Indices) -> Census:
+        return concatenated(self._passes(nodes).census(self.search.cover, self.search.prices))
+
+    def new_labels(self, count: int) -> Indices:
+        cover = self.search.cover
+        tally = Tally(*(np.append(each, np.zeros(count)) for each in cover.tally))
+        self.search.cover = cover._replace(tally=tally)
+        return np.arange(len(cover.tally.sizes), len(tally.sizes), dtype=np.int32)
+
+    def rewrite(self, nodes: Indices, rows: Indices | int) -> None:
+        cover = self.search.cover
+        count_in(cover, nodes, -1.0)
+        cover.rows[nodes] = rows
+        count_in(cover, nodes, 1.0)
+        self.moved[nodes] = True
+
+    def uproot(self, nodes: Indices) -> None:
+        """Let these nodes start again alone, so that they can form communities of their own."""
+        rows = np.full((len(nodes), self.search.cover.rows.shape[1]), FREE, np.int32)
+        rows[:, 0] = self.new_labels(len(nodes))
+        self.rewrite(nodes, rows)
+        cover, prices = self.search.cover, self.search.prices._replace(naming=0.0)
+        for _ in range(CHEAP_SWEEPS):
+            self._visit(nodes, cover._replace(count_costs=cover.count_costs[:2]), prices)
+
+    def spread(self, nodes: Indices) -> None:
+        """Visit the nodes, then those whom their changes may sway, and so on."""
+        cover = self.search.cover
+        for _ in range(MOST_SWEEPS):
+            nodes = self._swayed_by(self._visit(nodes, cover, self.search.prices))
+            if not len(nodes):
+                break
+
+    def found(self, nodes: Indices) -> None:
+        """Offer a further membership to groups that unexplained edges hold together."""
+        loose, draws = self._loose(nodes)
+        if not len(loose):
+            return
+        loose, draws = self._loose(np.union1d(loose, draws))
+        places = np.minimum(np.searchsorted(loose, draws.ravel()), len(loose) - 1)
+        linked = loose[places] == draws.ravel()
+        pairs = (np.repeat(np.arange(len(loose)), DRAWS)[linked], places[linked])
+        links = sp.csr_array((np.ones(linked.sum()), pairs), shape=(len(loose), len(loose)))
+        links = links + links.T
+        _, groups = connected_components(links, directed=False)
+        has_cycles = np.bincount(groups, np.diff(links.indptr)) / 2 > np.bincount(groups)
+        founders, groups = loose[has_cycles[groups]], groups[has_cycles[groups]]
+        if len(founders):
+            labels = self.new_labels(int(has_cycles.sum()))[np.cumsum(has_cycles)[groups] - 1]
+            rows, most = self.search.cover.rows[founders], len(self.search.cover.count_costs) - 1
+            rows[np.arange(len(rows)), np.minimum(row_lengths(rows), most - 1)] = labels
+            self.rewrite(founders, rows)
+            self.spread(np.union1d(founders, self._swayed_by(founders)))
+
+    def regroup(self, worn: Mask) -> None:
+        """Merge, split and dissolve the worn communities, and then those that this changes."""
+        search, merged = self.search, np.zeros(0, np.int32)
+        for rounds_left in reversed(range(MOST_ROUNDS)):
+            cover = search.cover
+            census = self.census(members_of(cover.rows, worn))
+            lengths = row_lengths(cover.rows)
+            fit_count_costs(cover, lengths)
+            cover.tally.inside[worn] = regroup.explained(cover, search.prices, census)[worn]
+            prices = search.prices = with_fitted_noise(search.prices, cover.tally)
+
+            # Only a worn community has been seen whole, so its view of another counts for both.
+            seen = sp.diags_array(1.0 * worn) @ regroup.half_ties(cover, prices, census, lengths)
+            half = seen @ sp.diags_array(2.0 - worn)
+            values = worths(prices, cover.tally) - regroup.sharing_costs(cover, census, lengths)
+            merges = search.plan_merges((half + half.T).tocsr(), np.where(worn, values, np.inf))
+            # A split's gain is an estimate: a further round must be able to take it back for good.
+            splitting = worn & ~merges.touched & bool(rounds_left)
+            splitting[merged] = False
+            search.cycle += 1
+            if not search.split(census, splitting) + merges.touched.sum():
+                return
+            merged = np.append(merged, merges.names[merges.touched & (merges.names != FREE)])
+            sizes = cover.tally.sizes
+            search.apply_merges(merges, relabelled)
+            changed = self._take_flagged(where(cover.flags))
+            self.spread(np.union1d(changed, self._swayed_by(changed)))
+            worn = search.cover.tally.sizes > 0.5
+            worn[: len(sizes)] &= search.cover.tally.sizes[: len(sizes)] != sizes
+
+    def _passes(self, nodes: Indices) -> Passes:
+        return Passes(self._graph.part(nodes), self._threads)
+
+    def _take_flagged(self, nodes: Indices) -> Indices:
+        flags = self.search.cover.flags
+        changed: Indices = nodes[flags[nodes] & CHANGED > 0]
+        flags[nodes], self.moved[changed] = 0, True
+        return changed
+
+    def _visit(self, nodes: Indices, cover: Cover, prices: Prices) -> Indices:
+        passes = self._passes(nodes)
+        passes.shuffle(int(self._random.integers(2**31)))
+        passes.visit(cover, prices, np.ones(len(nodes), np.bool_))
+        return self._take_flagged(nodes)
+
+    def _swayed_by(self, changed: Indices) -> Indices:
+        graph = self._graph
+        nodes, counts = np.unique(take(graph, changed).neighbours, return_counts=True)
+        swayed = counts > STIRRED * (graph.ends[nodes] - graph.firsts[nodes])
+        return np.compress(swayed | (self.search.cover.rows[nodes, 0] == FREE), nodes)
+
+    def _loose(self, nodes: Indices) -> tuple[Indices, Indices]:
+        """The loose ones among these sorted nodes, and draws from their unexplained edges."""
+        census, prices = self.census(nodes), self.search.prices
+        expected = prices.noise * prices.unit * self.search.cover.degrees[census.nodes]
+        least = expected + LOOSE_DEVIATIONS * np.sqrt(expected * (1 - prices.noise))
+        loose = (census.labels == FREE) & (census.shares > np.maximum(least, LEAST_LOOSE_EDGES))
+        return census.nodes[loose], census.draws[loose]
