@@ -92,7 +92,7 @@ class LiveSettings:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
-        search = self.search()
+        search = SearchSettings(resolution=self.resolution, max_memberships=self.max_memberships)
         object.__setattr__(self, "resolution", search.resolution)
         object.__setattr__(self, "max_memberships", search.max_memberships)
         if self.window is not None and not (isinstance(self.window, Real) and self.window > 0):
@@ -100,9 +100,6 @@ class LiveSettings:
         if self.settle_every is not None:
             every = whole_number("settle-every", self.settle_every, 1)
             object.__setattr__(self, "settle_every", every)
-
-    def search(self) -> SearchSettings:
-        return SearchSettings(resolution=self.resolution, max_memberships=self.max_memberships)
 
 
 def model_settings(k: int | None, method: str | None, seed: int | None) -> ModelSettings:

@@ -23,13 +23,11 @@ from clago_stream.model.refine.cover import (
     row_lengths,
     widened,
 )
-from clago_stream.model.refine.fit import Refinement
 from clago_stream.model.refine.objective import Prices, Tally, full_naming
 from clago_stream.model.refine.overlap_stage import shares_of, weigh
-from clago_stream.model.refine.passes import Passes
 from clago_stream.model.refine.search import QUIET
 from clago_stream.model.threads import Threads
-from clago_stream.settings import LiveSettings, ModelSettings
+from clago_stream.settings import LiveSettings
 
 # A community is looked at as a whole once this part of its volume has changed. A merge or a split
 # takes several times as much, and the look costs less than the visits that led to it.
@@ -58,7 +56,8 @@ class Clustering:
         """Begin with these memberships. Return the stir of the nodes that they leave out."""
         repair = self._repair(graph, graph.nodes)
         if self.cover.degrees.any():
-            self._adopt(repair, graph, shares)
+            repair.adopt(graph.nodes, shares)
+            self._weigh(repair, graph)
         self._finish(repair)
         return np.where(self.cover.rows[:, 0] == FREE, self.cover.degrees, 0.0)
 
@@ -150,7 +149,7 @@ class Clustering:
         cover.degrees[touched] = degrees(graph.part(touched))
         count_in(cover, touched, 1.0)
         if total := float(cover.degrees.sum()):
-            unit, naming = _arcs(graph) / total, full_naming(len(cover.rows))
+            unit, naming = graph.arcs / total, full_naming(len(cover.rows))
             self._prices = self._prices._replace(total=total, unit=unit, naming=naming)
         return Repair(graph, cover, self._prices, self._threads, self._seed())
 
@@ -190,27 +189,7 @@ class Clustering:
         return weigh(search, repair.census(graph.nodes), lengths)[0]
 
     def _refit(self, repair: Repair, graph: Adjacency, to_beat: float) -> None:
-        model, settings = ModelSettings(seed=self._seed()), self._settings.search()
-        records, weights = Passes(graph, self._threads), self.cover.degrees
-        found = Refinement(
-            records, weights, _arcs(graph), model, settings, False, self._threads
-        ).run()
-        self._churn = 0.0
+        found, self._churn = repair.fresh_fit(graph), 0.0
         if found.nats - QUIET * abs(found.nats) > to_beat:
-            self._adopt(repair, graph, gamma.compact(found.shares, 1))
-
-    def _adopt(self, repair: Repair, graph: Adjacency, shares: sp.csr_array) -> None:
-        cover = repair.search.cover
-        nodes = np.repeat(graph.nodes, np.diff(shares.indptr))
-        order = np.lexsort((-shares.data, nodes))
-        slots = np.arange(len(nodes)) - shares.indptr[nodes]
-        kept = (slots < self._settings.max_memberships) & (cover.degrees[nodes] > 0)
-        labels = repair.new_labels(shares.shape[1])[shares.indices[order]]
-        cover.rows[:] = FREE
-        cover.rows[nodes[kept], slots[kept]] = labels[kept]
-        repair.moved[:] = True
-        self._weigh(repair, graph)
-
-
-def _arcs(graph: Adjacency) -> int:
-    return int(graph.ends.sum() - graph.firsts.sum())
+            repair.adopt(graph.nodes, gamma.compact(found.shares, 1))
+            self._weigh(repair, graph)

@@ -5,12 +5,13 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from clago_stream.model.adjacency import Adjacency, take
+from clago_stream.model import gamma
+from clago_stream.model.adjacency import Adjacency, degrees, take
 from clago_stream.model.arrays import concatenated
-from clago_stream.model.batch import Indices
+from clago_stream.model.batch import Batch, Indices
 from clago_stream.model.jit import kernel
 from clago_stream.model.refine import regroup
-from clago_stream.model.refine.census import DRAWS, Census
+from clago_stream.model.refine.census import Census
 from clago_stream.model.refine.cover import (
     CHANGED,
     FREE,
@@ -22,17 +23,17 @@ from clago_stream.model.refine.cover import (
     row_length,
     row_lengths,
 )
-from clago_stream.model.refine.objective import Prices, Tally, with_fitted_noise, worths
+from clago_stream.model.refine.fit import Refinement
+from clago_stream.model.refine.objective import TOY_NODES, Prices, Tally, with_fitted_noise, worths
 from clago_stream.model.refine.passes import Passes
-from clago_stream.model.refine.search import Search
+from clago_stream.model.refine.search import Found, Search
 from clago_stream.model.threads import Threads
-from clago_stream.settings import MAX_COMMUNITIES
+from clago_stream.settings import MAX_COMMUNITIES, ModelSettings, SearchSettings
 
 Mask = NDArray[np.bool_]
 
 MOST_SWEEPS = 8  # a guard: the frontier is empty after two or three
 MOST_ROUNDS = 6  # of merges and splits; each at least halves the pieces of a newborn community
-CHEAP_SWEEPS = 2  # with free names and no overlap, as a batch fit begins
 
 # A node is loose if this many standard deviations more of its edges are unexplained than noise
 # would leave. About one in forty is so by chance: too few to link up.
@@ -55,6 +56,17 @@ def members_of(rows: Indices, wanted: Mask) -> Indices:
 
 def where(mask: NDArray[np.generic]) -> Indices:
     return np.flatnonzero(mask).astype(np.int32)
+
+
+def _induced(graph: Adjacency, nodes: Indices) -> Adjacency:
+    """The edges among these sorted nodes, which are numbered from 0."""
+    _, starts, neighbours, weights = take(graph, nodes)
+    places = np.searchsorted(nodes, neighbours).astype(np.int32)
+    inside = nodes[np.minimum(places, len(nodes) - 1)] == neighbours
+    starts = np.append(0, np.cumsum(inside))[starts]
+    numbers = np.arange(len(nodes), dtype=np.int32)
+    weights = weights[inside] if len(weights) else weights
+    return Adjacency.of(Batch(numbers, starts, places[inside], weights))
 
 
 class Repair:
@@ -85,20 +97,46 @@ class Repair:
         count_in(cover, nodes, 1.0)
         self.moved[nodes] = True
 
-    def uproot(self, nodes: Indices) -> None:
-        """Let these nodes start again alone, so that they can form communities of their own."""
-        rows = np.full((len(nodes), self.search.cover.rows.shape[1]), FREE, np.int32)
-        rows[:, 0] = self.new_labels(len(nodes))
+    def fresh_fit(self, graph: Adjacency) -> Found:
+        """A batch fit of a graph whose record i is node i."""
+        model = ModelSettings(seed=int(self._random.integers(2**31)))
+        most = len(self.search.cover.count_costs) - 1
+        settings = SearchSettings(None, None, self.search.prices.resolution, most)
+        records, threads = Passes(graph, self._threads), self._threads
+        return Refinement(
+            records, degrees(graph), graph.arcs, model, settings, False, threads
+        ).run()
+
+    def adopt(self, nodes: Indices, shares: sp.csr_array) -> None:
+        """Put the nodes, a row of `shares` each, in new communities: one for each column."""
+        cover = self.search.cover
+        places = np.repeat(np.arange(len(nodes)), np.diff(shares.indptr))
+        slots = np.arange(len(places)) - shares.indptr[places]
+        labels = self.new_labels(shares.shape[1])[
+            shares.indices[np.lexsort((-shares.data, places))]
+        ]
+        kept = (slots < len(cover.count_costs) - 1) & (cover.degrees[nodes[places]] > 0)
+        rows = np.full((len(nodes), cover.rows.shape[1]), FREE, np.int32)
+        rows[places[kept], slots[kept]] = labels[kept]
         self.rewrite(nodes, rows)
-        cover, prices = self.search.cover, self.search.prices._replace(naming=0.0)
-        for _ in range(CHEAP_SWEEPS):
-            self._visit(nodes, cover._replace(count_costs=cover.count_costs[:2]), prices)
+
+    def uproot(self, nodes: Indices) -> None:
+        """Take these sorted nodes out. Those who mostly link to each other get a fit of their own."""
+        self.rewrite(nodes, FREE)
+        among = degrees(_induced(self._graph, nodes))
+        settlers = nodes[2 * among >= self.search.cover.degrees[nodes]]
+        colony = _induced(self._graph, settlers)
+        if len(settlers) > TOY_NODES:
+            self.adopt(settlers, gamma.compact(self.fresh_fit(colony).shares, 1))
+        elif len(settlers):  # too few to be worth the fixed cost of a fit
+            links = gamma.adjacency(take(colony, colony.nodes), len(settlers))
+            _, parts = connected_components(links, directed=False)
+            self.adopt(settlers, gamma.partition_matrix(parts))
 
     def spread(self, nodes: Indices) -> None:
         """Visit the nodes, then those whom their changes may sway, and so on."""
-        cover = self.search.cover
         for _ in range(MOST_SWEEPS):
-            nodes = self._swayed_by(self._visit(nodes, cover, self.search.prices))
+            nodes = self._swayed_by(self._visit(nodes))
             if not len(nodes):
                 break
 
@@ -108,9 +146,8 @@ class Repair:
         if not len(loose):
             return
         loose, draws = self._loose(np.union1d(loose, draws))
-        places = np.minimum(np.searchsorted(loose, draws.ravel()), len(loose) - 1)
-        linked = loose[places] == draws.ravel()
-        pairs = (np.repeat(np.arange(len(loose)), DRAWS)[linked], places[linked])
+        linked = np.isin(draws, loose)
+        pairs = (np.nonzero(linked)[0], np.searchsorted(loose, draws[linked]))
         links = sp.csr_array((np.ones(linked.sum()), pairs), shape=(len(loose), len(loose)))
         links = links + links.T
         _, groups = connected_components(links, directed=False)
@@ -162,10 +199,10 @@ class Repair:
         flags[nodes], self.moved[changed] = 0, True
         return changed
 
-    def _visit(self, nodes: Indices, cover: Cover, prices: Prices) -> Indices:
+    def _visit(self, nodes: Indices) -> Indices:
         passes = self._passes(nodes)
         passes.shuffle(int(self._random.integers(2**31)))
-        passes.visit(cover, prices, np.ones(len(nodes), np.bool_))
+        passes.visit(self.search.cover, self.search.prices, np.ones(len(nodes), np.bool_))
         return self._take_flagged(nodes)
 
     def _swayed_by(self, changed: Indices) -> Indices:

@@ -28,6 +28,10 @@ class Adjacency(NamedTuple):
         starts = batch.starts
         return cls(batch.nodes, starts[:-1], starts[1:], batch.neighbours, batch.weights)
 
+    @property
+    def arcs(self) -> int:
+        return int(self.ends.sum() - self.firsts.sum())
+
     def part(self, records: Indices) -> "Adjacency":
         """Some of the records, sharing the arcs."""
         spans = (self.nodes[records], self.firsts[records], self.ends[records])
