@@ -19,6 +19,13 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def reason(error: OSError) -> str:
+    """Why a file could not be written. Making a folder where a file is says "File exists"."""
+    if isinstance(error, FileExistsError):
+        return f"{error.filename} is not a folder"
+    return str(error.strerror or error)
+
+
 @contextmanager
 def replacing(targets: Sequence[Path]) -> Iterator[list[Path]]:
     """Yield a draft path for each target. No target changes until every draft is on the disk."""
@@ -36,7 +43,7 @@ def replacing(targets: Sequence[Path]) -> Iterator[list[Path]]:
             sync(folder)
     except OSError as error:
         place = targets[0] if len(targets) == 1 else targets[0].parent
-        raise ClagoError(f"cannot write {place}: {error.strerror or error}") from error
+        raise ClagoError(f"cannot write {place}: {reason(error)}") from error
     finally:
         for draft in drafts:
             if draft.exists():

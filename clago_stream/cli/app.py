@@ -2,12 +2,15 @@
 
 import gc
 import logging
+import os
 import sys
 from importlib import import_module
+from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
-from clago_stream.cli.console import start_logging
+from clago_stream.cli.console import logs_json, set_log_format, start_logging
 from clago_stream.errors import ClagoError, InputError
 
 # Each is the function of that name in the module of that name, in the order `--help` shows.
@@ -16,8 +19,23 @@ COMMANDS = ("demo", "run", "produce", "consume", "finalize", "inspect", "generat
 logger = logging.getLogger(__name__)
 
 
+# Typer has no public name for it, and takes it from Click or from its own copy of Click.
+_UsageError: Any = typer.BadParameter.__base__
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except _UsageError as error:
+            if logs_json():
+                raise InputError(error.format_message()) from error
+            raise
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
+        cls=_Commands,
         help="Overlapping community detection for graphs that arrive as a stream.",
         no_args_is_help=True,
         add_completion=False,
@@ -35,12 +53,18 @@ def main() -> None:
     gc.set_threshold(200_000)
     start_logging()
     try:
+        set_log_format(os.environ.get("CLAGO_LOG_FORMAT") or "plain")
         build_app()(prog_name="clago")
     except (ClagoError, OSError) as error:
         logger.error("%s", error)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except MemoryError as error:
         logger.error("out of memory: %s", error)
+        sys.exit(1)
+    except Exception as error:
+        if not logs_json():
+            raise
+        logger.exception("internal error: %r", error)
         sys.exit(1)
     finally:
         gc.freeze()

@@ -22,21 +22,22 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show what the newest checkpoint holds. The consumer may be running."""
-    from clago_stream.stream.checkpoint import read_newest
+    from clago_stream.stream.checkpoint import read_newest, understanding
     from clago_stream.stream.checkpoint_format import FORMAT_VERSION
 
     path, (metadata, _) = read_newest(folder, with_arrays=False)
-    facts = {
-        **metadata["counters"],
-        **metadata["figures"],
-        "settings": metadata["settings"],
-        "stream": stream_name(metadata["bookmark"]),
-        "positions": metadata["bookmark"]["positions"],
-        "written": metadata["written"],
-        "file": path.name,
-        "engine": metadata["engine"],
-        "format_version": FORMAT_VERSION,
-    }
+    with understanding(folder):
+        facts = {
+            **metadata["counters"],
+            **metadata["figures"],
+            "settings": metadata["settings"],
+            "stream": stream_name(metadata["bookmark"]),
+            "positions": metadata["bookmark"]["positions"],
+            "written": metadata["written"],
+            "file": path.name,
+            "engine": metadata["engine"],
+            "format_version": FORMAT_VERSION,
+        }
     if as_json:
         print(json.dumps(facts, indent=2))
         return

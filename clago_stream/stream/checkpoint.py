@@ -3,6 +3,8 @@
 import fcntl
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from clago_stream import atomic
@@ -70,6 +72,19 @@ def read_newest(folder: Path, with_arrays: bool = True) -> tuple[Path, Checkpoin
     if found is None:
         raise InputError(f"{folder} holds no checkpoint: `clago consume` writes them")
     return found
+
+
+@contextmanager
+def understanding(folder: Path) -> Iterator[None]:
+    """Explain a checkpoint that passes its checksum but lacks what a consumer writes."""
+    try:
+        yield
+    except ClagoError:
+        raise
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"the newest checkpoint in {folder} was not written by this clago: {error!r}"
+        ) from error
 
 
 class CheckpointWriter:

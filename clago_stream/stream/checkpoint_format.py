@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import struct
 from collections.abc import Iterator
 from typing import Any, BinaryIO, NamedTuple
@@ -22,7 +23,7 @@ _HEADER = struct.Struct("<8sII")
 _LENGTH = struct.Struct("<Q")
 _CHECKSUM = struct.Struct("<I")
 _CHUNK_BYTES = 1 << 20  # stays in the processor's cache between the read and the checksum
-_NUMBER_KINDS = "biuf"
+_NUMBER_TYPE = re.compile(r"[<>|][biuf][1248]")
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -96,9 +97,12 @@ def _check_content(file: BinaryIO, end: int) -> None:
 
 
 def _read_array(file: BinaryIO, type_code: str, shape: list[int], end: int) -> NDArray[Any]:
+    # Before any use: numpy parses a type code as an expression, and text times a number is text.
+    if not _NUMBER_TYPE.fullmatch(type_code) or any(type(side) is not int for side in shape):
+        raise DamageError("it lists an array that is not of numbers")
     dtype = np.dtype(type_code)
     size = math.prod(shape) * dtype.itemsize
-    if dtype.kind not in _NUMBER_KINDS or not 0 <= size <= end - file.tell():
+    if not 0 <= size <= end - file.tell():
         raise DamageError("it lists an array that it does not hold")
     # Not model.arrays.aligned_zeros: that module imports numba.
     room = np.empty(size + ALIGNMENT, np.uint8)

@@ -1,6 +1,7 @@
 """Messages in, one batch out. A bad message is rejected whole and leaves no trace."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
@@ -36,6 +37,10 @@ class Decoded(NamedTuple):
     record_counts: Integers
 
 
+class _StopDecoding(Exception):
+    """Unwinds `decode` at the first rejected message."""
+
+
 def _is_packed(message: Message) -> bool:
     value = message.value
     return value[0] == MAGIC if value else False
@@ -59,16 +64,22 @@ class Decoder:
         self._builder = BatchBuilder(table)
         self._rejected: list[Rejected] = []
         self._counts: list[int] = []
+        self._strict = False
 
-    def decode(self, messages: Sequence[Message]) -> Decoded:
-        """Decode messages in any mix of formats. Parts must have been through an `Assembler`."""
+    def decode(self, messages: Sequence[Message], strict: bool = False) -> Decoded:
+        """Decode messages in any mix of formats. Parts must have been through an `Assembler`.
+
+        With `strict`, the first rejected message is the last one read.
+        """
+        self._strict = strict
         size = sum(len(message.value) for message in messages if message.value)
         self._start(size // 4)  # an id in a frame takes four bytes or more
-        for packed, run in groupby(messages, _is_packed):
-            if packed:
-                self._add_singly(run)
-            else:
-                self._add_plain(list(run))
+        with suppress(_StopDecoding):
+            for packed, run in groupby(messages, _is_packed):
+                if packed:
+                    self._add_singly(run)
+                else:
+                    self._add_plain(list(run))
         return self._finish()
 
     def decode_records(self, records: Iterable[Any]) -> Decoded:
@@ -118,5 +129,7 @@ class Decoder:
             except InputError as error:
                 self._rejected.append(Rejected(message, str(error)))
                 self._counts.append(0)
+                if self._strict:
+                    raise _StopDecoding from None
             else:
                 self._counts.append(len(records.degrees))
