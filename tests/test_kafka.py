@@ -9,8 +9,9 @@ from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
 
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.stream.address import Address
+from clago_stream.stream.kafka_fetcher import POLL_BYTES
 from clago_stream.stream.kafka_sink import IN_FLIGHT_BYTES, KafkaSink
-from clago_stream.stream.kafka_source import POLL_BYTES, KafkaSource
+from clago_stream.stream.kafka_source import KafkaSource
 from tests.broker import HOST, Broker, create_topic
 from tests.commands import clago
 

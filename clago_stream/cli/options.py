@@ -1,11 +1,23 @@
 """Options that several commands share. A flag beats a CLAGO_* variable, which beats the file."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from clago_stream.cli.config import apply_config
+from clago_stream.cli.config import client_settings as client_settings
+
+if TYPE_CHECKING:
+    from clago_stream.stream.address import Address
+
+
+def address(
+    log: Path | None, topic: str | None, bootstrap_servers: str | None, config: Path | None
+) -> "Address":
+    from clago_stream.stream.address import Address
+
+    return Address(log, topic, bootstrap_servers, {} if topic is None else client_settings(config))
 
 
 def option(flag: str, meaning: str, *short: str, **details: Any) -> Any:

@@ -32,12 +32,15 @@ class Address:
         if self.topic is not None and not self.bootstrap_servers:
             raise InputError(f"--topic {self.topic} needs --bootstrap-servers HOST:PORT")
 
-    def source(self) -> Source:
+    def source(self, group: str | None = None, skip_lost: bool = False) -> Source:
+        """`group` is told the offsets; `skip_lost` passes expired messages. A log has neither."""
         if self.log is not None:
             return LogSource(self.log)
         from clago_stream.stream.kafka_source import KafkaSource
 
-        return KafkaSource(self.topic or "", self.bootstrap_servers or "", self.client_settings)
+        return KafkaSource(
+            self.topic or "", self.bootstrap_servers or "", self.client_settings, group, skip_lost
+        )
 
     def sink(self) -> Sink:
         if self.log is not None:

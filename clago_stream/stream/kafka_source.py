@@ -1,267 +1,286 @@
 """Read every partition of a Kafka topic, from the positions that a checkpoint holds."""
 
-import hashlib
 import logging
 import time
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
 from typing import Any
 
-from kafka import KafkaConsumer, TopicPartition
-from kafka.errors import KafkaTimeoutError, OffsetOutOfRangeError
+from kafka.errors import KafkaError, KafkaTimeoutError, OffsetOutOfRangeError
 
 from clago_stream.errors import ClagoError, InputError
+from clago_stream.stream import kafka_bookmark as bookmarks
+from clago_stream.stream.kafka_admin import Layout, TopicAdmin
+from clago_stream.stream.kafka_bookmark import by_partition
 from clago_stream.stream.kafka_client import Connector
-from clago_stream.stream.source import Message, stream_name
+from clago_stream.stream.kafka_fetcher import FETCH_WAIT_MS, POLL_BYTES, Fetcher
+from clago_stream.stream.source import Message
 
 logger = logging.getLogger(__name__)
 
-# The same as a read of the embedded log, so the consumer sees batches of one size.
-POLL_BYTES = 4 << 20
-# A full poll of one-record messages of 200 bytes.
-POLL_MESSAGES = 20_000
-# A broker holds an empty fetch this long, and any later request waits behind it.
-FETCH_WAIT_MS = 100
-# `poll` looks the same for a dead broker as for a quiet topic: after this long, ask which.
-SILENCE_SECONDS = 2.0
-# A follower only warns, and must stay quick to stop, so it waits less for that answer.
+# A fetch looks the same for a quiet topic, a deleted one and a dead broker, and shows no new
+# partition. So no message is delivered unless the topic was described this recently.
+CHECK_SECONDS = 1.0
+# A follower only warns, and must stay quick to stop, so it waits less for an answer.
 FOLLOWER_ANSWER_MS = 2_000
-# How often to ask for a topic that does not exist yet.
-TOPIC_WAIT_SECONDS = 0.25
-
-
-def _digest(message: Message) -> str:
-    digest = hashlib.sha256(repr((message.key, message.value is None)).encode())
-    digest.update(message.value or b"")
-    return digest.hexdigest()
-
-
-def _message(record: Any) -> Message:
-    return Message(record.partition, record.offset, record.offset + 1, record.key, record.value)
-
-
-def _by_partition(entries: Mapping[str, Any]) -> dict[int, Any]:
-    return {int(partition): entry for partition, entry in entries.items()}
+# How often to ask for a topic that does not exist yet, or whose broker is away.
+RETRY_SECONDS = 0.25
 
 
 class KafkaSource:
-    """Reads committed messages. It joins no group: the bookmark is the only position."""
+    """The bookmark is the only position: offsets go to `group`, and are never read back."""
 
     def __init__(
-        self, topic: str, bootstrap_servers: str, client_settings: Mapping[str, Any] | None = None
+        self,
+        topic: str,
+        bootstrap_servers: str,
+        client_settings: Mapping[str, Any] | None = None,
+        group: str | None = None,
+        skip_lost: bool = False,
     ) -> None:
         self.name = f"topic {topic}"
+        self.connected = True
         self._topic = topic
+        self._skip_lost = skip_lost
         self._connector = Connector(topic, bootstrap_servers, client_settings)
-        self._consumer = self._connector.connect(
-            KafkaConsumer,
-            allow_auto_create_topics=False,
-            auto_offset_reset="none",
-            enable_auto_commit=False,
-            isolation_level="read_committed",
-            fetch_max_bytes=4 * POLL_BYTES,
-            fetch_max_wait_ms=FETCH_WAIT_MS,
-            max_partition_fetch_bytes=POLL_BYTES,
-            max_poll_records=POLL_MESSAGES,
-            metrics_enabled=False,
-        )
-        self._start: dict[str, Any] = {"topic": topic, "positions": {}, "last": {}}
-        self._next: dict[int, int] = {}  # the next offset to deliver; empty until the topic exists
-        self._ends: dict[int, int] | None = None
+        with ExitStack() as stack:
+            self._fetcher = stack.enter_context(closing(Fetcher(self._connector, topic)))
+            self._admin = stack.enter_context(closing(TopicAdmin(self._connector, topic, group)))
+            self._clients = stack.pop_all()
+        self._stops: dict[int, int] | None = None
         self._unfinished: set[int] = set()
-        self._fetched: deque[Message] = deque()
-        self._heard_at = time.monotonic()
-        self._said_waiting = self._said_silent = False
+        self._fetched: deque[list[Message]] = deque()
+        self._ends: dict[int, int] = {}
+        self._lag: int | None = None
+        self._answered_at = self._delivered_at = time.monotonic()
+        self._said_waiting = False
+        self._start_from(None)
 
     def seek(self, bookmark: Mapping[str, Any] | None) -> None:
-        if bookmark is None:
-            bookmark = {"topic": self._topic, "positions": {}, "last": {}}
-        self._require_topic(bookmark)
-        self._start = dict(bookmark)
-        self._next = {}
+        self._start_from(bookmark)
         with self._connector.explaining("read"):
-            self._open()
+            self._open(self._admin.layout(self._connector.answer_ms), self._connector.answer_ms)
 
     def stop_at(self, bookmark: Mapping[str, Any] | None) -> None:
+        answer_ms = self._connector.answer_ms
         with self._connector.explaining("read"):
-            if not self._open():
+            layout = self._admin.layout(answer_ms)
+            if not layout.partitions:
                 raise InputError(f"{self._connector.place} does not exist")
+            if self._in_doubt or layout != self._layout:
+                self._open(layout, answer_ms)
             if bookmark is None:
-                self._ends = self._offsets(self._consumer.end_offsets, self._next)
+                self._stops = self._ends = self._fetcher.ends(answer_ms)
             else:
-                self._require_topic(bookmark)
-                self._verify(bookmark, self._next)
-                self._ends = _by_partition(bookmark["positions"])
+                bookmarks.require_name(bookmark, self._topic)
+                beginnings = self._verify(bookmark, layout, answer_ms)
+                self._stops = by_partition(bookmark["positions"])
+                expired = sum(at for p, at in beginnings.items() if at == self._position(p))
+                if expired:
+                    logger.warning(f"{self.name} is read without {expired:,} expired offsets")
             self._rewind()
 
     def poll(self, timeout: float) -> list[Message]:
         deadline = time.monotonic() + timeout
         with self._connector.explaining("read"):
             while not self._fetched and not self.finished():
-                remaining = max(0.0, deadline - time.monotonic())
-                if self._open():
-                    # In short steps, since skipping a transaction marker can finish the stream.
-                    self._fetch(min(remaining * 1000, FETCH_WAIT_MS))
-                else:
-                    self._wait_for_topic(remaining)
+                self._step(max(0.0, deadline - time.monotonic()))
                 if time.monotonic() >= deadline:
                     break
-        messages: list[Message] = []
-        size = 0
-        while self._fetched and size < POLL_BYTES:
-            message = self._fetched.popleft()
-            messages.append(message)
-            size += len(message.value or b"")
-            self._next[message.partition] = message.next_offset
+        messages = self._take()
+        self._measure_lag()
         return messages
 
     def finished(self) -> bool:
-        return self._ends is not None and not self._unfinished and not self._fetched
+        return self._stops is not None and not (self._unfinished or self._fetched or self._in_doubt)
 
     def bookmark(self, last_applied: Mapping[int, Message]) -> dict[str, Any]:
-        positions, last = dict(self._start["positions"]), dict(self._start["last"])
+        positions, last = by_partition(self._start["positions"]), dict(self._start["last"])
         for partition, message in last_applied.items():
-            positions[str(partition)] = message.next_offset
-            last[str(partition)] = {"offset": message.offset, "sha256": _digest(message)}
-        return {"topic": self._topic, "positions": positions, "last": last}
+            positions[partition] = message.next_offset
+            last[str(partition)] = bookmarks.fingerprint(message)
+        beyond = {str(p): self._past_gap(p, offset) for p, offset in positions.items()}
+        return self._start | {"positions": beyond, "last": last}
+
+    def commit(self, bookmark: Mapping[str, Any]) -> None:
+        self._admin.commit(by_partition(bookmark["positions"]))
+
+    def lag(self) -> int | None:
+        return self._lag
 
     def close(self) -> None:
-        self._consumer.close(autocommit=False, timeout_ms=FOLLOWER_ANSWER_MS)
+        self._clients.close()
 
-    def _key(self, partition: int) -> Any:
-        return TopicPartition(self._topic, partition)
+    def _start_from(self, bookmark: Mapping[str, Any] | None) -> None:
+        if bookmark is None:
+            bookmark = {"topic": self._topic, "positions": {}, "last": {}}
+        bookmarks.require_name(bookmark, self._topic)
+        self._start = dict(bookmark)
+        self._layout = Layout(None, [])
+        self._next: dict[int, int] = by_partition(bookmark["positions"])
+        self._last: dict[int, Message] = {}
+        # Offsets with nothing to deliver: markers, aborted messages, and losses that were accepted.
+        self._gaps: dict[int, range] = {}
+        self._in_doubt = True  # nothing is fetched until `_open` has succeeded
+        self._fetched.clear()
 
-    def _offsets(self, ask: Any, partitions: Iterable[int]) -> dict[int, int]:
-        found = ask(list(map(self._key, partitions)), timeout_ms=self._connector.answer_ms)
-        return {key.partition: offset for key, offset in found.items()}
+    def _past_gap(self, partition: int, offset: int) -> int:
+        gap = self._gaps.get(partition, range(0))
+        return gap.stop if offset in gap else offset
 
-    def _passed(self, partition: int, offset: int) -> bool:
-        """Whether the client has read all before `offset`, counting what it skips, like markers."""
-        position = self._consumer.position(self._key(partition), timeout_ms=FETCH_WAIT_MS)
-        return position is not None and position >= offset
+    def _position(self, partition: int) -> int:
+        return self._past_gap(partition, self._next[partition])
 
-    def _open(self) -> bool:
-        """Go to the starting bookmark, unless that is done. False if the topic does not exist."""
-        if self._next:
-            return True
-        partitions = sorted(self._consumer.partitions_for_topic(self._topic))
-        if not partitions:
-            return False
-        self._consumer.assign(list(map(self._key, partitions)))
-        beginnings = self._verify(self._start, partitions)
-        starts = beginnings | _by_partition(self._start["positions"])
-        for partition, start in starts.items():
-            if start < beginnings[partition]:
-                raise ClagoError(
-                    f"{self.name} no longer holds offsets {start} to {beginnings[partition] - 1} "
-                    f"of partition {partition}, which the checkpoint has not read"
-                )
-        self._next = starts
-        self._start = self._start | {"positions": {str(p): starts[p] for p in partitions}}
+    def _pass_to(self, partition: int, offset: int) -> None:
+        if offset > self._position(partition):
+            self._gaps[partition] = range(self._next[partition], offset)
+
+    def _open(self, layout: Layout, answer_ms: float) -> None:
+        """Prove that this is the topic read so far, and go on from the last delivered messages."""
+        beginnings = self._verify(self.bookmark(self._last), layout, answer_ms)
+        if not layout.partitions:
+            return
+        added = {p: 0 if self._next else at for p, at in beginnings.items() if p not in self._next}
+        if added and self._next:
+            logger.info(f"{self.name} has grown to {len(beginnings)} partitions")
+        self._next |= added
+        self._start["positions"] = self._start["positions"] | {str(p): added[p] for p in added}
+        if layout.topic_id:
+            self._start["topic_id"] = layout.topic_id
+        if loss := bookmarks.describe_loss({p: self._position(p) for p in self._next}, beginnings):
+            if not self._skip_lost:
+                raise ClagoError(f"{self.name} {loss}; `consume --skip-lost` goes on without them")
+            logger.warning(f"{self.name} {loss}; going on without them")
+            for partition, beginning in beginnings.items():
+                self._pass_to(partition, beginning)
+        self._layout, self._in_doubt = layout, False
+        self._answered_at = self._delivered_at = time.monotonic()
         self._rewind()
-        return True
+
+    def _verify(
+        self, bookmark: Mapping[str, Any], layout: Layout, answer_ms: float
+    ) -> dict[int, int]:
+        """Refuse a bookmark that this topic did not make. Return the first offsets."""
+        bookmarks.require_layout(bookmark, layout)
+        if not layout.partitions:
+            return {}
+        self._fetcher.assign(layout.partitions)
+        beginnings = self._fetcher.beginnings(answer_ms)
+        self._ends = self._fetcher.ends(answer_ms)
+        bookmarks.require_ends(bookmark, self._ends)
+        # A message that retention has removed can no longer be compared.
+        offsets = {p: last["offset"] for p, last in by_partition(bookmark["last"]).items()}
+        held = {p: offset for p, offset in offsets.items() if offset >= beginnings[p]}
+        for message in self._fetcher.first_messages(held, self._connector.answer_ms):
+            bookmarks.require_message(bookmark, message)
+        return beginnings
 
     def _rewind(self) -> None:
         """Point the client at the first undelivered message of each unfinished partition."""
         self._fetched.clear()
+        stops = self._stops
         self._unfinished = {
-            partition
-            for partition, offset in self._next.items()
-            if self._ends is None or offset < self._ends.get(partition, 0)
+            p for p in self._next if stops is None or self._position(p) < stops.get(p, 0)
         }
-        self._read_only({partition: self._next[partition] for partition in self._unfinished})
+        self._fetcher.read_only({p: self._position(p) for p in self._unfinished})
+        self._measure_lag()
 
-    def _read_only(self, offsets: Mapping[int, int]) -> None:
-        self._consumer.pause(*self._consumer.assignment())
-        for key in self._consumer.assignment():
-            # Paused ones too: the client refuses to poll while any partition has no position.
-            self._consumer.seek(key, offsets.get(key.partition, 0))
-        self._consumer.resume(*map(self._key, offsets))
-        self._heard_at = time.monotonic()
-
-    def _poll_client(self, timeout_ms: float, must_answer: bool) -> list[Message]:
+    def _step(self, seconds: float) -> None:
+        """Fetch, if the topic can be trusted, and check it when that is due."""
         try:
-            fetched = self._consumer.poll(timeout_ms=timeout_ms)
-        except OffsetOutOfRangeError as error:
-            ((key, offset), *_) = error.args[0].items()
-            raise ClagoError(
-                f"{self._connector.place} no longer has offset {offset} of partition "
-                f"{key.partition}: it expired, or the topic was made again"
-            ) from error
-        if fetched or time.monotonic() - self._heard_at > SILENCE_SECONDS:
-            self._note_answer(bool(fetched) or self._broker_answers(must_answer))
-        return [_message(record) for records in fetched.values() for record in records]
+            if not self._in_doubt:
+                # In short steps, since passing a transaction marker can finish the stream.
+                self._fetch(min(seconds * 1000, FETCH_WAIT_MS))
+            if self._in_doubt or time.monotonic() - self._answered_at > CHECK_SECONDS:
+                self._check()
+        except KafkaError as error:
+            self._in_doubt = True
+            self._fetched.clear()
+            if not (
+                error.retriable or isinstance(error, KafkaTimeoutError | OffsetOutOfRangeError)
+            ):
+                raise
+            self._note_silence(error)
+        if self._in_doubt:
+            time.sleep(min(seconds, RETRY_SECONDS))
 
     def _fetch(self, timeout_ms: float) -> None:
-        ends = self._ends
-        messages = self._poll_client(timeout_ms, must_answer=ends is not None)
-        if ends is None:
-            self._fetched.extend(messages)
-            return
-        self._fetched.extend(each for each in messages if each.offset < ends[each.partition])
-        done = {each for each in self._unfinished if self._passed(each, ends[each])}
-        self._unfinished -= done
-        self._consumer.pause(*map(self._key, done))
-
-    def _broker_answers(self, must_answer: bool) -> bool:
-        timeout_ms = self._connector.answer_ms if must_answer else FOLLOWER_ANSWER_MS
         try:
-            self._consumer.end_offsets(list(self._consumer.assignment()), timeout_ms=timeout_ms)
-        except KafkaTimeoutError as error:
-            if must_answer:
-                raise ClagoError(f"{self._connector.place} stopped answering") from error
-            return False
-        return True
+            runs = self._fetcher.fetch(timeout_ms)
+        except OffsetOutOfRangeError:
+            self._in_doubt = True  # `_open` finds out whether it expired or was never there
+            return
+        for run in runs:
+            partition = run[0].partition
+            if self._stops is not None and run[-1].next_offset >= self._stops[partition]:
+                run = [each for each in run if each.offset < self._stops[partition]]
+                self._finish(partition)
+            if run:
+                self._fetched.append(run)
+        if not runs:
+            self._note_gaps()
 
-    def _note_answer(self, answered: bool) -> None:
-        if answered and self._said_silent:
+    def _note_gaps(self) -> None:
+        for partition in list(self._unfinished):
+            if self._fetcher.last_seen_end(partition) > self._position(partition):
+                reached = self._fetcher.position(partition)
+                if self._stops is not None and reached >= self._stops[partition]:
+                    reached = self._stops[partition]
+                    self._finish(partition)
+                self._pass_to(partition, reached)
+
+    def _finish(self, partition: int) -> None:
+        self._unfinished.discard(partition)
+        self._fetcher.pause(partition)
+
+    def _check(self) -> None:
+        answer_ms = FOLLOWER_ANSWER_MS if self._stops is None else self._connector.answer_ms
+        layout = self._admin.layout(answer_ms)
+        # With no id, only the last messages tell whether the topic was replaced during a pause.
+        paused = time.monotonic() - self._delivered_at > CHECK_SECONDS
+        unproven = paused and self._fetched and not layout.topic_id
+        if self._in_doubt or unproven or layout != self._layout:
+            self._in_doubt = True
+            self._fetched.clear()
+            self._open(layout, answer_ms)
+        elif paused and not self._fetched:
+            self._ends = self._fetcher.ends(answer_ms)  # the partitions' leaders must answer too
+        self._answered_at = time.monotonic()
+        if not self.connected:
+            self.connected = True
             logger.info("%s answers again", self._connector.place)
-        elif not answered and not self._said_silent:
-            logger.warning("%s does not answer: still trying", self._connector.place)
-        self._said_silent = not answered
-        self._heard_at = time.monotonic()
-
-    def _wait_for_topic(self, seconds: float) -> None:
-        if not self._said_waiting:
-            logger.info("waiting for %s to be created", self._connector.place)
+        if not layout.partitions and not self._said_waiting:
             self._said_waiting = True
-        time.sleep(min(seconds, TOPIC_WAIT_SECONDS))
+            logger.info("waiting for %s to be created", self._connector.place)
 
-    def _different(self, reason: str) -> InputError:
-        return InputError(f"{self.name} is a different stream from the checkpoint's: {reason}")
+    def _note_silence(self, error: Exception) -> None:
+        silent_ms = (time.monotonic() - self._answered_at) * 1000
+        if self._stops is not None and silent_ms > self._connector.answer_ms:
+            raise ClagoError(f"{self._connector.place} stopped answering") from error
+        if self.connected and silent_ms > FOLLOWER_ANSWER_MS:
+            self.connected = False
+            logger.warning("%s does not answer: still trying", self._connector.place)
 
-    def _require_topic(self, bookmark: Mapping[str, Any]) -> None:
-        if bookmark.get("topic") != self._topic:
-            raise self._different(f"that was made from {stream_name(bookmark)}")
+    def _take(self) -> list[Message]:
+        messages: list[Message] = []
+        size = 0
+        while self._fetched and size < POLL_BYTES:
+            run = self._fetched.popleft()
+            for count, message in enumerate(run, 1):
+                size += len(message.value or b"")
+                if size >= POLL_BYTES and count < len(run):
+                    self._fetched.appendleft(run[count:])
+                    break
+            messages += run[:count]
+            self._last[message.partition] = message
+            self._next[message.partition] = message.next_offset
+            self._delivered_at = time.monotonic()
+        return messages
 
-    def _verify(self, bookmark: Mapping[str, Any], partitions: Iterable[int]) -> dict[int, int]:
-        """Refuse a bookmark that these messages did not make. Return the first offsets."""
-        beginnings = self._offsets(self._consumer.beginning_offsets, partitions)
-        ends = self._offsets(self._consumer.end_offsets, beginnings)
-        for partition, position in _by_partition(bookmark["positions"]).items():
-            if partition not in ends:
-                raise self._different(f"it has no partition {partition}")
-            if position > ends[partition]:
-                raise self._different(
-                    f"partition {partition} ends at offset {ends[partition]}, before {position}"
-                )
-        # A message that retention or compaction has removed can no longer be compared.
-        expected = {
-            partition: last
-            for partition, last in _by_partition(bookmark["last"]).items()
-            if last["offset"] >= beginnings[partition]
-        }
-        self._read_only({partition: last["offset"] for partition, last in expected.items()})
-        while expected:
-            for message in self._poll_client(FETCH_WAIT_MS, must_answer=True):
-                last = expected[message.partition]
-                if message.offset == last["offset"] and _digest(message) != last["sha256"]:
-                    raise self._different(
-                        f"partition {message.partition} has another message at offset "
-                        f"{message.offset}, so the topic was made again or is another cluster's"
-                    )
-            for partition, last in list(expected.items()):
-                if self._passed(partition, last["offset"] + 1):
-                    del expected[partition]
-                    self._consumer.pause(self._key(partition))
-        return beginnings
+    def _measure_lag(self) -> None:
+        if not self._in_doubt:
+            self._lag = sum(
+                max(0, max(end, self._fetcher.last_seen_end(p)) - self._position(p))
+                for p, end in self._ends.items()
+            )

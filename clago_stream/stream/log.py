@@ -51,6 +51,8 @@ class LogSource:
     def __init__(self, path: Path | str) -> None:
         self._path = Path(path)
         self.name = f"log {self._path}"
+        self.connected = True
+        self._lag: int | None = None
         self._file: LogFile | None = None
         self._end: int | None = None
         self._said_waiting = False
@@ -61,6 +63,7 @@ class LogSource:
         with _explaining("read", self._path):
             if file := self._current_file():
                 self._verify(file, self._start)
+                self._measure_lag(file)
 
     def stop_at(self, bookmark: Mapping[str, Any] | None) -> None:
         with _explaining("read", self._path):
@@ -97,6 +100,12 @@ class LogSource:
             with suppress(OSError):
                 os.fsync(file.descriptor)
         return self._after(last_applied[0])
+
+    def commit(self, bookmark: Mapping[str, Any]) -> None:
+        """A log has no group to tell."""
+
+    def lag(self) -> int | None:
+        return self._lag
 
     def close(self) -> None:
         file, self._file = self._file, None
@@ -141,7 +150,11 @@ class LogSource:
         elif self._end is not None:
             self._at_tail = True
             logger.warning("%s ends in an unfinished message at byte %d", self.name, position)
+        self._measure_lag(file)
         return messages
+
+    def _measure_lag(self, file: LogFile) -> None:
+        self._lag = max(0, file.size() - _position(self._place))
 
     def _current_file(self) -> LogFile | None:
         """The log now at the path, else the one already open, else None if none has begun."""

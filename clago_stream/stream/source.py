@@ -20,6 +20,9 @@ class Source(Protocol):
     name: str
     """How messages to the user call it, such as "log edges.log" or "topic nodes"."""
 
+    connected: bool
+    """False while the brokers do not answer. Any thread may read it."""
+
     def seek(self, bookmark: Mapping[str, Any] | None) -> None:
         """Go to a bookmark, or to the start. Raise InputError if it is another stream's."""
 
@@ -38,6 +41,12 @@ class Source(Protocol):
         A partition that is not given keeps the place that `seek` set. The key "positions" maps
         each partition, as text, to its next offset.
         """
+
+    def commit(self, bookmark: Mapping[str, Any]) -> None:
+        """Tell lag tools of a durable checkpoint, from any thread. It neither waits nor fails."""
+
+    def lag(self) -> int | None:
+        """Messages of a topic, or bytes of a log, undelivered at the last poll. For any thread."""
 
     def close(self) -> None:
         """Release files and connections."""
