@@ -4,15 +4,21 @@ import os
 import random
 import signal
 import time
+from base64 import b64decode
+from contextlib import closing
 
 import msgpack
 import pytest
+from kafka import KafkaAdminClient, KafkaProducer
 
 from clago_stream.cli.finalize import finalize
 from clago_stream.stream.address import Address
+from clago_stream.stream.checkpoint import read_newest
 from clago_stream.stream.consumer import consume
 from tests.broker import create_topic
+from tests.commands import clago
 from tests.streams import random_records, running, saved_content, saved_records, send, wait_for
+from tests.watching import dead_letters
 
 RECORD_COUNT = 6000
 
@@ -76,3 +82,45 @@ def test_kills_change_nothing(tmp_path, request, topic, transport, method):
     assert not drafts(killed)
     assert saved_content(killed) == saved_content(calm)
     assert memberships(killed) == memberships(calm)
+    offsets = [[letter["offset"] for letter in dead_letters(each)] for each in (killed, calm)]
+    assert offsets[0] == offsets[1]
+
+
+def test_four_partitions_with_bad_messages_count_exactly(tmp_path, bootstrap_servers, topic):
+    create_topic(bootstrap_servers, topic, partitions=4)
+    chance, bad, degree_total = random.Random(4), [], 0
+    with closing(KafkaProducer(bootstrap_servers=bootstrap_servers)) as producer:
+        for place, (node, neighbours) in enumerate(random_records(RECORD_COUNT, nodes=2000)):
+            degree = chance.randint(1, 5)
+            degree_total += degree
+            producer.send(topic, msgpack.packb([node, neighbours[:degree]]), partition=place % 4)
+            if chance.random() < 0.3:
+                key, value = str(place).encode(), msgpack.packb([node, [place], [-1]])
+                bad.append((producer.send(topic, value, key, partition=place % 4), key, value))
+        sent = [(each.get().partition, each.get().offset, key, value) for each, key, value in bad]
+
+    folder = tmp_path / topic
+    command = ("consume", "--topic", topic, "--bootstrap-servers", bootstrap_servers, "--k", 20)
+    command += ("--checkpoint-dir", folder)
+    for in_a_write in (True, False, True):
+        before = saved_records(folder)
+        with running(*command, "--checkpoint-every", chance.randint(10, 20)) as process:
+            wait_for(lambda before=before: saved_records(folder) > before, process)
+            if in_a_write:
+                wait_for(lambda: freeze_in_a_write(process, folder), process)
+        assert process.returncode == -signal.SIGKILL
+    assert saved_records(folder) < RECORD_COUNT
+    clago(*command, "--until-end")
+
+    facts = read_newest(folder)[1].metadata
+    assert (facts["counters"]["records"], facts["counters"]["rejected"]) == (RECORD_COUNT, len(bad))
+    assert facts["figures"]["degree_total"] == degree_total
+    letters = [
+        (each["partition"], each["offset"], b64decode(each["key"]), b64decode(each["bytes"]))
+        for each in dead_letters(folder)
+    ]
+    assert sorted(letters) == sorted(sent)
+    with KafkaAdminClient(bootstrap_servers=bootstrap_servers) as admin:
+        [offsets] = admin.list_group_offsets(f"clago-{topic}").values()
+    committed = {str(key.partition): place.offset for key, place in offsets.items()}
+    assert committed == facts["bookmark"]["positions"]

@@ -19,7 +19,7 @@ NODES = 10_000  # the paper's second benchmark: done in a second, and not trivia
 logger = logging.getLogger(__name__)
 
 
-def _step(command: Callable[..., None], *arguments: Path, **flags: Any) -> None:
+def _step(command: Callable[..., Any], *arguments: Path, **flags: Any) -> Any:
     """Run a command, and show how to type it."""
 
     def shown(value: Any) -> str:
@@ -29,7 +29,7 @@ def _step(command: Callable[..., None], *arguments: Path, **flags: Any) -> None:
     for name, value in flags.items():
         words += ["--" + name.replace("_", "-")] + ([] if value is True else [shown(value)])
     logger.info("\n$ " + " ".join(words))
-    command(*arguments, **flags)
+    return command(*arguments, **flags)
 
 
 def demo(
@@ -42,6 +42,8 @@ def demo(
         graph, log, checkpoints = (Path(scratch, name) for name in ("lfr", "lfr.log", "state"))
         _step(generate, output=graph, nodes=NODES, seed=seed)
         _step(produce, graph.with_suffix(".edges.gz"), log=log)
-        _step(consume, log=log, checkpoint_dir=checkpoints, until_end=True)
+        interrupted = _step(consume, log=log, checkpoint_dir=checkpoints, until_end=True)
+        if interrupted:
+            raise KeyboardInterrupt
         _step(finalize, checkpoints, output=output, log=log)
         _step(score, output, graph.with_suffix(".cmty"))

@@ -1,25 +1,28 @@
 """The consumer loop. One thread reads and decodes, one applies, and one writes checkpoints."""
 
 import logging
+import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
-from dataclasses import asdict
+from contextlib import ExitStack, closing, nullcontext
 from datetime import UTC, datetime
+from functools import partial
+from hashlib import sha256
 from pathlib import Path
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
-from clago_stream.errors import InputError
-from clago_stream.settings import model_settings
+from clago_stream.stream import dead_letters
 from clago_stream.stream.address import Address
-from clago_stream.stream.checkpoint import CheckpointWriter
+from clago_stream.stream.checkpoint import CheckpointWriter, understanding
 from clago_stream.stream.checkpoint_format import Checkpoint
-from clago_stream.stream.engine import Engine, WorkT
+from clago_stream.stream.engine import Engine, OpenEngine, WorkT
+from clago_stream.stream.outbox import FileOutbox, Mark, OpenOutbox, Outbox
 from clago_stream.stream.reader import Barrier, Reader
 from clago_stream.stream.schedule import Schedule
 from clago_stream.stream.source import Source
 from clago_stream.stream.state import ClagEngine
+from clago_stream.stream.status import Status
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +37,23 @@ class Consumed(NamedTuple):
     stream: str
     counters: dict[str, int]
     new_records: int
+
+
+class Saved(NamedTuple):
+    """The loop's own share of a checkpoint."""
+
+    bookmark: dict[str, Any] | None
+    counters: dict[str, int]
+    marks: dict[str, Mark]
+    written: float | None
+
+    @classmethod
+    def of(cls, checkpoint: Checkpoint | None) -> Self:
+        if checkpoint is None:
+            return cls(None, {}, {}, None)
+        facts = checkpoint.metadata
+        written = datetime.fromisoformat(facts["written"]).timestamp()
+        return cls(facts["bookmark"], facts["counters"], facts.get("outboxes", {}), written)
 
 
 def _read_ahead(steps: Iterator[Step], thread: ThreadPoolExecutor) -> Iterator[Step]:
@@ -51,14 +71,21 @@ class Consumer(Generic[WorkT]):
         source: Source,
         engine: Engine[WorkT],
         writer: CheckpointWriter,
-        counters: Mapping[str, int],
+        saved: Saved,
+        outboxes: Mapping[str, Outbox],
+        status: Status,
+        strict: bool,
     ) -> None:
-        """The source, the engine and `counters` are as one checkpoint left them, or all new."""
-        self.counters = Counter({"records": 0, "rejected": 0, **counters})
-        self._resumed = bool(counters)
+        """The source, the engine and the outboxes are as `saved` left them."""
+        self.counters = Counter({"records": 0, "rejected": 0, **saved.counters})
+        self._saved = saved
         self._source = source
         self._engine = engine
         self._writer = writer
+        self._outboxes = outboxes
+        self._dead_letters = dead_letters.DeadLetters(outboxes[dead_letters.OUTBOX], source.name)
+        self._status = status
+        self._strict = strict
         self._writing: Future[None] | None = None
         self._ended = False
 
@@ -69,8 +96,14 @@ class Consumer(Generic[WorkT]):
         report: Callable[[int, int | None], None],
     ) -> None:
         """Return when the source ends or `should_stop()`, with everything applied on the disk."""
-        reader = Reader(self._source, self._engine, schedule)
-        steps = reader.steps(lambda: should_stop() or self._has_failed(), self._resumed)
+
+        def before_poll() -> bool:
+            self._status.polled_at = time.monotonic()
+            return should_stop() or self._has_failed()
+
+        reader = Reader(self._source, self._engine, schedule, self._strict)
+        steps = reader.steps(before_poll, resumed=self._saved.bookmark is not None)
+        self._show_start()
         with ThreadPoolExecutor(1, "read") as reading, ThreadPoolExecutor(1, "write") as writing:
             try:
                 for step in _read_ahead(steps, reading):
@@ -81,7 +114,15 @@ class Consumer(Generic[WorkT]):
                         report(self.counters["records"], None)
             finally:
                 self._ended = True
+                self._status.source = None
                 self._finish_writing()
+
+    def _show_start(self) -> None:
+        status = self._status
+        status.records, status.rejected = self.counters["records"], self.counters["rejected"]
+        status.communities = self._engine.describe()["figures"].get("communities")
+        status.checkpoint_time = self._saved.written
+        status.source = self._source
 
     def _has_failed(self) -> bool:
         writing = self._writing
@@ -92,38 +133,55 @@ class Consumer(Generic[WorkT]):
             self._writing.result()
 
     def _apply(self, work: WorkT) -> None:
-        self.counters.update(self._engine.apply(work))
-        self.counters.update(records=int(work.record_counts.sum()), rejected=len(work.rejected))
-        for message, reason in work.rejected:
-            place = f"partition {message.partition}, offset {message.offset}"
-            logger.warning("rejected the message at %s of %s: %s", place, self._source.name, reason)
+        records = int(work.record_counts.sum())
+        rejected = () if self._strict else work.rejected  # the reader stops before it
+        self.counters.update(self._engine.apply(work, self._outboxes))
+        self.counters.update(records=records, rejected=len(rejected))
+        self._status.count(records, len(rejected))
+        self._dead_letters.add(rejected)
+        for outbox in self._outboxes.values():
+            outbox.flush()
 
     def _commit(self, barrier: Barrier, thread: ThreadPoolExecutor) -> None:
         # 1. The reader took the positions and node ids after some message. Every record up to
         #    that message is now applied, and none beyond it.
         # 2. Wait for the previous write: its failure stops us, and only one copy is ever held.
         self._finish_writing()
-        # 3. Copy the model. The stream waits for nothing after this.
+        # 3. Make the output durable. The mark of an outbox that this run lacks is kept.
+        started = time.monotonic()
+        marks = self._saved.marks | {name: each.seal() for name, each in self._outboxes.items()}
+        # 4. Copy the model. The stream waits for nothing after this.
         arrays = barrier.arrays | self._engine.snapshot()
         metadata = self._engine.describe() | {
             "engine": self._engine.name,
             "bookmark": barrier.bookmark,
             "counters": dict(self.counters),
+            "outboxes": marks,
             "written": datetime.now(UTC).isoformat(timespec="seconds"),
         }
-        # 4. In the background: write a draft, sync it, rename it, sync the folder, and drop old
+        # 5. In the background: write a draft, sync it, rename it, sync the folder, and drop old
         #    checkpoints. The rename commits. A crash before it resumes from the previous one.
-        self._writing = thread.submit(self._writer.write, Checkpoint(metadata, arrays))
+        self._writing = thread.submit(self._write, Checkpoint(metadata, arrays), started)
+
+    def _write(self, checkpoint: Checkpoint, started: float) -> None:
+        self._writer.write(checkpoint)
+        self._status.checkpoint_seconds = time.monotonic() - started
+        self._status.checkpoint_time = time.time()
+        self._status.communities = checkpoint.metadata["figures"].get("communities")
+        # 6. Tell the group, for lag tools. Nothing reads that back.
+        self._source.commit(checkpoint.metadata["bookmark"])
 
 
-def _refuse_conflicts(given: Mapping[str, object], saved: Mapping[str, object], at: Path) -> None:
-    for name, value in given.items():
-        if value is not None and value != saved[name]:
-            made = f"without --{name}" if saved[name] is None else f"with --{name} {saved[name]}"
-            raise InputError(
-                f"--{name} {value} conflicts with the checkpoint in {at}, made {made}: "
-                "leave the flag out, or use another --checkpoint-dir"
-            )
+def _open_outboxes(
+    wanted: Mapping[str, OpenOutbox], saved: Saved, owner: str, stack: ExitStack
+) -> dict[str, Outbox]:
+    outboxes = {}
+    for name, open_outbox in wanted.items():
+        # Not random: a crash before the first checkpoint must find its own entries again.
+        token = sha256(f"{owner} {name}".encode(errors="replace")).hexdigest()[:8]
+        mark = saved.marks.get(name, Mark(owner=token, length=0))
+        outboxes[name] = stack.enter_context(closing(open_outbox(mark)))
+    return outboxes
 
 
 def consume(
@@ -133,29 +191,43 @@ def consume(
     k: int | None = None,
     method: str | None = None,
     seed: int | None = None,
+    open_engine: OpenEngine | None = None,
+    outboxes: Mapping[str, OpenOutbox] | None = None,
+    strict: bool = False,
+    group: str | None = None,
+    skip_lost: bool = False,
     schedule: Schedule | None = None,
     until_end: bool = False,
     should_stop: Callable[[], bool] = lambda: False,
     report: Callable[[int, int | None], None] = lambda done, total: None,
+    status: Status | None = None,
 ) -> Consumed:
-    """Apply a stream's records, resuming from `folder`. A setting left None is the saved one."""
-    with closing(CheckpointWriter(folder)) as writer:
-        if checkpoint := writer.newest():
-            engine = ClagEngine.restore(checkpoint, folder)
-            given = {"k": k, "method": method, "seed": seed}
-            _refuse_conflicts(given, asdict(engine.model.settings), folder)
-            bookmark, counters = checkpoint.metadata["bookmark"], checkpoint.metadata["counters"]
-        else:
-            engine = ClagEngine.start(model_settings(k, method, seed))
-            bookmark, counters = None, {}
+    """Apply a stream's records, resuming from `folder`.
+
+    `k`, `method` and `seed` are for the default engine. Dead letters go to a file in `folder`
+    unless `outboxes` names another place. With `strict`, a bad message raises InputError instead.
+    """
+    open_engine = open_engine or partial(ClagEngine.open, k=k, method=method, seed=seed)
+    wanted: dict[str, OpenOutbox] = {
+        dead_letters.OUTBOX: partial(FileOutbox, folder / dead_letters.FILE_NAME),
+        **(outboxes or {}),
+    }
+    with ExitStack() as stack:
+        writer = stack.enter_context(closing(CheckpointWriter(folder)))
+        checkpoint = writer.newest()
+        with understanding(folder) if checkpoint else nullcontext():
+            engine, saved = open_engine(checkpoint, folder), Saved.of(checkpoint)
         del checkpoint  # else its arrays would stay in memory after the model outgrows them
-        with closing(address.source()) as source:
-            source.seek(bookmark)
-            if until_end:
-                source.stop_at(None)
-            earlier = counters.get("records", 0)
-            if counters:
-                logger.info(f"Resuming {source.name} after {earlier:,} records.")
-            consumer = Consumer(source, engine, writer, counters)
-            consumer.run(schedule or Schedule(), should_stop, report)
+        source = stack.enter_context(closing(address.source(group, skip_lost)))
+        source.seek(saved.bookmark)
+        if until_end:
+            source.stop_at(None)
+        earlier = saved.counters.get("records", 0)
+        if saved.bookmark is not None:
+            logger.info(f"Resuming {source.name} after {earlier:,} records.")
+            source.commit(saved.bookmark)  # the last run may have died before it could
+        # Only now that the stream is known to be the right one, since opening cuts files back.
+        opened = _open_outboxes(wanted, saved, f"{folder.resolve()} {source.name}", stack)
+        consumer = Consumer(source, engine, writer, saved, opened, status or Status(), strict)
+        consumer.run(schedule or Schedule(), should_stop, report)
     return Consumed(source.name, dict(consumer.counters), consumer.counters["records"] - earlier)

@@ -1,13 +1,15 @@
 """What the consumer loop needs from the thing that it feeds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from clago_stream.stream.checkpoint_format import Arrays
+from clago_stream.stream.checkpoint_format import Arrays, Checkpoint
 from clago_stream.stream.codec import Rejected
+from clago_stream.stream.outbox import Outbox
 from clago_stream.stream.source import Message
 
 
@@ -32,17 +34,25 @@ class Engine(Protocol[WorkT]):
 
     name: str
 
-    def decode(self, messages: Sequence[Message]) -> WorkT:
-        """Decode, without touching anything that `apply` uses."""
+    def decode(self, messages: Sequence[Message], strict: bool) -> WorkT:
+        """Decode, without touching anything that `apply` uses.
+
+        `record_counts` has an entry for each message read. With `strict`, the first rejected
+        message is the last one read.
+        """
 
     def decoder_snapshot(self) -> Arrays:
         """The decoding half's state, in arrays that later calls leave unchanged."""
 
-    def apply(self, work: WorkT) -> Mapping[str, int]:
-        """Update the model. Return what to add to the engine's own counters."""
+    def apply(self, work: WorkT, outboxes: Mapping[str, Outbox]) -> Mapping[str, int]:
+        """Update the model and emit any output. Return what to add to the engine's own counters."""
 
     def snapshot(self) -> Arrays:
         """The applying half's state, in arrays that later calls leave unchanged."""
 
     def describe(self) -> dict[str, Any]:
         """JSON for the checkpoint: "settings", and the "figures" that `clago inspect` shows."""
+
+
+OpenEngine = Callable[[Checkpoint | None, Path], Engine[Any]]
+"""Restores an engine from a checkpoint of the folder, or starts one."""

@@ -5,10 +5,11 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, Generic, NamedTuple
 
-from clago_stream.errors import ClagoError
+from clago_stream.errors import ClagoError, InputError
 from clago_stream.stream.checkpoint_format import Arrays
 from clago_stream.stream.codec import Assembler
 from clago_stream.stream.codec.parts import Joined
+from clago_stream.stream.dead_letters import describe
 from clago_stream.stream.engine import Engine, WorkT
 from clago_stream.stream.schedule import Schedule
 from clago_stream.stream.source import Message, Source
@@ -35,7 +36,12 @@ def _most_records(message: Message) -> int:
 class Reader(Generic[WorkT]):
     """The only user of the source and of the engine's decoding half while the consumer runs."""
 
-    def __init__(self, source: Source, engine: Engine[WorkT], schedule: Schedule) -> None:
+    def __init__(
+        self, source: Source, engine: Engine[WorkT], schedule: Schedule, strict: bool
+    ) -> None:
+        """With `strict`, a bad message ends the stream, and no checkpoint covers it."""
+        self._strict = strict
+        self._failure: ClagoError | None = None
         self._source = source
         self._engine = engine
         self._schedule = schedule
@@ -46,23 +52,25 @@ class Reader(Generic[WorkT]):
 
     def steps(self, should_stop: Callable[[], bool], resumed: bool) -> Iterator[WorkT | Barrier]:
         """Work and barriers, in stream order. A barrier ends them if anything is unsaved."""
-        failure = None
-        while not should_stop() and (self._waiting or not self._source.finished()):
+        while not (self._failure or should_stop() or self._is_finished()):
             if not self._waiting:
                 try:
                     self._waiting += self._assembler.join(self._source.poll(POLL_SECONDS))
                 except ClagoError as error:
-                    failure = error  # what came before it is sound, so save that first
+                    self._failure = error  # what came before it is sound, so save that first
                     break
             if self._waiting:
                 yield self._decode(self._take())
             if self._is_due():
                 yield self._barrier()
-        was_empty = not (resumed or self._last) and self._source.finished()
+        was_empty = not (resumed or self._last or self._failure) and self._source.finished()
         if self._changed or was_empty:
             yield self._barrier()
-        if failure is not None:
-            raise failure
+        if self._failure is not None:
+            raise self._failure
+
+    def _is_finished(self) -> bool:
+        return not self._waiting and self._source.finished()
 
     def _begin_interval(self) -> None:
         self._records = 0
@@ -82,10 +90,15 @@ class Reader(Generic[WorkT]):
         return messages
 
     def _decode(self, messages: list[Message]) -> WorkT:
-        work = self._engine.decode(messages)
+        work = self._engine.decode(messages, self._strict)
+        if self._strict and work.rejected:
+            messages = messages[: len(work.record_counts) - 1]
+            self._failure = InputError(
+                f"stopped at {describe(work.rejected[0], self._source.name)}"
+            )
         self._last |= {message.partition: message for message in messages}
         self._records += int(work.record_counts.sum())
-        self._changed = True
+        self._changed |= bool(messages)
         return work
 
     def _is_due(self) -> bool:

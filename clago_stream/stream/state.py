@@ -15,10 +15,11 @@ from clago_stream.errors import InputError
 from clago_stream.graph.node_table import NodeTable
 from clago_stream.model.batch import Weights
 from clago_stream.model.clag import Clag
-from clago_stream.settings import ModelSettings
-from clago_stream.stream.checkpoint import read_newest
+from clago_stream.settings import ModelSettings, model_settings
+from clago_stream.stream.checkpoint import read_newest, understanding
 from clago_stream.stream.checkpoint_format import Arrays, Checkpoint
 from clago_stream.stream.codec import Decoded, Decoder
+from clago_stream.stream.outbox import Outbox
 from clago_stream.stream.source import Message
 
 _MODEL, _NODES = "model/", "nodes/"
@@ -28,6 +29,17 @@ logger = logging.getLogger(__name__)
 
 def _section(arrays: Arrays, prefix: str) -> Arrays:
     return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
+
+
+def refuse_conflicts(given: Mapping[str, object], saved: Mapping[str, object], at: Path) -> None:
+    """Raise InputError for a flag that was given and is not the checkpoint's."""
+    for name, value in given.items():
+        if value is not None and value != saved[name]:
+            made = f"without --{name}" if saved[name] is None else f"with --{name} {saved[name]}"
+            raise InputError(
+                f"--{name} {value} conflicts with the checkpoint in {at}, made {made}: "
+                "leave the flag out, or use another --checkpoint-dir"
+            )
 
 
 class ClagEngine:
@@ -41,8 +53,21 @@ class ClagEngine:
         self._decoder = Decoder(table)
 
     @classmethod
-    def start(cls, settings: ModelSettings) -> Self:
-        return cls(Clag(settings), NodeTable())
+    def open(
+        cls,
+        checkpoint: Checkpoint | None,
+        folder: Path,
+        k: int | None = None,
+        method: str | None = None,
+        seed: int | None = None,
+    ) -> Self:
+        """Start or resume. A setting left None is the saved one."""
+        if checkpoint is None:
+            return cls(Clag(model_settings(k, method, seed)), NodeTable())
+        engine = cls.restore(checkpoint, folder)
+        given = {"k": k, "method": method, "seed": seed}
+        refuse_conflicts(given, asdict(engine.model.settings), folder)
+        return engine
 
     @classmethod
     def restore(cls, checkpoint: Checkpoint, folder: Path) -> Self:
@@ -54,13 +79,13 @@ class ClagEngine:
         model = Clag.from_arrays(ModelSettings(**metadata["settings"]), _section(arrays, _MODEL))
         return cls(model, NodeTable.from_arrays(_section(arrays, _NODES)))
 
-    def decode(self, messages: Sequence[Message]) -> Decoded:
-        return self._decoder.decode(messages)
+    def decode(self, messages: Sequence[Message], strict: bool) -> Decoded:
+        return self._decoder.decode(messages, strict)
 
     def decoder_snapshot(self) -> Arrays:
         return {_NODES + name: array for name, array in self.table.to_arrays().items()}
 
-    def apply(self, work: Decoded) -> Mapping[str, int]:
+    def apply(self, work: Decoded, outboxes: Mapping[str, Outbox]) -> Mapping[str, int]:
         was_crowded = self.model.is_crowded
         self.model.absorb(work.batch)
         if self.model.is_crowded and not was_crowded:
@@ -112,4 +137,6 @@ class State:
 def load(checkpoint_dir: str | PathLike[str]) -> State:
     """Read the newest whole checkpoint in a folder. A consumer may be running on it."""
     folder = Path(checkpoint_dir)
-    return State(read_newest(folder)[1], folder)
+    _, checkpoint = read_newest(folder)
+    with understanding(folder):
+        return State(checkpoint, folder)
