@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from clago_stream.errors import InputError
+from clago_stream.graph import disk
 from clago_stream.graph.graph import Graph
 from clago_stream.graph.node_table import NodeTable
+from clago_stream.graph.read import read_disk_graph, read_graph
+from clago_stream.stream import producer
 from clago_stream.stream.address import Address
 from clago_stream.stream.codec import Assembler, Decoder
 from clago_stream.stream.producer import FRAME_BYTES, produce
@@ -122,7 +125,10 @@ def test_the_command_sends_five_passes_and_says_so(tmp_path):
     assert sorted(node for node, _ in received(tmp_path / "log")) == sorted("abc" * 5)
 
 
-@pytest.mark.parametrize(("flags", "cause"), [((), "absent.txt"), (("--passes", 0), "passes")])
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [((), "absent.txt"), (("--passes", 0), "passes"), (("--partitions", 2), "--topic")],
+)
 def test_bad_input_creates_no_log(tmp_path, flags, cause):
     done = clago("produce", tmp_path / "absent.txt", "--log", tmp_path / "log", *flags, status=2)
     assert cause in done.stderr
@@ -142,3 +148,52 @@ def test_a_split_record_crosses_kafka_and_can_be_resumed_after(bootstrap_servers
     with closing(address.source()) as source:
         rest = [each for each in read_all(source, bookmark) if each.partition == hub.partition]
     assert rest == [each for each in joined if each.partition == hub.partition and each > hub]
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("prefix", ["", "né"])
+def test_a_graph_on_disk_is_sent_in_the_same_bytes(tmp_path, monkeypatch, prefix, weighted):
+    monkeypatch.setattr(disk, "BLOCK_ARCS", 1000)
+    monkeypatch.setattr(producer, "FRAME_BYTES", 2000)
+    edges = np.random.default_rng(2).integers(NODES, size=(10_000, 3))
+    lines = (f"{prefix}{u} {prefix}{v} {weight if weighted else ''}\n" for u, v, weight in edges)
+    (tmp_path / "edges").write_text("".join(lines), "utf-8")
+    write(tmp_path / "a", read_graph(tmp_path / "edges"), passes=2)
+    with closing(read_disk_graph(tmp_path / "edges", tmp_path / "spill")) as graph:
+        write(tmp_path / "b", graph, passes=2)
+    a, b = ([bytes(each.value) for each in read(tmp_path / name)] for name in "ab")
+    assert len(a) > 50
+    assert a == b
+
+
+def test_each_partition_gets_a_fresh_random_sample(tmp_path, bootstrap_servers, topic):
+    count = 200_000
+    (tmp_path / "ring").write_text("".join(f"{u} {(u + 1) % count}\n" for u in range(count)))
+    stream = ("--topic", topic, "--bootstrap-servers", bootstrap_servers, "--partitions", 4)
+    clago("produce", tmp_path / "ring", *stream, "--passes", 2, "--spill-dir", tmp_path / "spill")
+    assert list((tmp_path / "spill").iterdir()) == []
+    with closing(Address(None, topic, bootstrap_servers).source()) as source:
+        messages = read_all(source)
+    shares = []
+    for partition in range(4):
+        table = NodeTable()
+        batch = Decoder(table).decode([m for m in messages if m.partition == partition]).batch
+        nodes = table.ids()[batch.nodes]
+        shares.append(nodes)
+        assert len(nodes) == pytest.approx(count / 2, rel=0.2)
+        assert abs(np.corrcoef(nodes, np.arange(len(nodes)))[0, 1]) < 0.02
+        assert nodes.mean() == pytest.approx(count / 2, rel=0.02)
+        # Tied to a partition, every node would come twice. By chance, one record in eight repeats.
+        assert len(set(nodes)) / len(nodes) == pytest.approx(7 / 8, abs=0.03)
+    assert (np.bincount(np.concatenate(shares)) == 2).all()
+
+
+def test_an_undelivered_message_fails_the_command(tmp_path, bootstrap_servers, topic):
+    (tmp_path / "edges").write_text("".join(f"0 {leaf}\n" for leaf in range(1, 500)))
+    (tmp_path / "small.toml").write_text("[kafka]\nmax_request_size = 1000\n")
+    stream = ("--topic", topic, "--bootstrap-servers", bootstrap_servers)
+    done = clago(
+        "produce", tmp_path / "edges", *stream, "--config", tmp_path / "small.toml", status=1
+    )
+    assert f"cannot write topic {topic}" in done.stderr
+    assert "Sent" not in done.stderr

@@ -1,18 +1,27 @@
 """`clago finalize`."""
 
-from contextlib import closing
+import logging
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated
 
 from clago_stream.cli import options
+from clago_stream.cli.console import progress
 from clago_stream.cli.results import check_output, deliver
 from clago_stream.errors import InputError
 from clago_stream.settings import ResultSettings, SearchSettings
 
+logger = logging.getLogger(__name__)
+
 
 def finalize(
     folder: options.CheckpointFolder,
-    output: options.Output,
+    output: Annotated[
+        Path | None, options.option("--output", "Folder for the result files.", "-o")
+    ] = None,
+    output_topic: Annotated[
+        str | None, options.option("--output-topic", "Topic for memberships, keyed by node.")
+    ] = None,
     graph: Annotated[
         Path | None, options.option("--graph", "The graph file, for a better result.")
     ] = None,
@@ -33,19 +42,42 @@ def finalize(
     has_stream = log is not None or topic is not None
     if graph is not None and has_stream:
         raise InputError("--graph and a stream both give the edges: give one of them")
-    check_output(output)
+    if output is None and output_topic is None:
+        raise InputError("the result has nowhere to go: give -o FOLDER or --output-topic NAME")
+    if output_topic is not None and not bootstrap_servers:
+        raise InputError(f"--output-topic {output_topic} needs --bootstrap-servers HOST:PORT")
+    if output is not None:
+        check_output(output)
 
     from clago_stream import fitting
     from clago_stream.graph.read import read_graph
-    from clago_stream.stream.address import Address
+    from clago_stream.stream.publish import publish
     from clago_stream.stream.replay import read_stream
     from clago_stream.stream.state import load
 
     state = load(folder)
-    edges = None if graph is None else read_graph(graph)
-    if has_stream:
-        with closing(Address(log, topic, bootstrap_servers).source()) as source:
-            edges = read_stream(source, state.bookmark)
-    result = fitting.finalize(state.model, state.table, search, wanted, edges)
-    result.summary["stream"] = state.counters
-    deliver(result, output)
+    if output_topic is not None and output_topic == state.bookmark.get("topic"):
+        raise InputError(f"--output-topic {output_topic} holds the records: choose another topic")
+    with ExitStack() as stack:
+        sink = None
+        if output_topic is not None:  # now, so that a wrong address does not cost a whole fit
+            from clago_stream.stream.kafka_sink import KafkaSink
+
+            settings = options.client_settings(config)
+            sink = KafkaSink(output_topic, bootstrap_servers or "", settings, compacted=True)
+            stack.callback(sink.close)
+        edges = None if graph is None else read_graph(graph)
+        if has_stream:
+            with closing(options.address(log, topic, bootstrap_servers, config).source()) as source:
+                edges = read_stream(source, state.bookmark)
+        result = fitting.finalize(state.model, state.table, search, wanted, edges)
+        result.summary["stream"] = state.counters
+        if output is not None:
+            deliver(result, output)
+        if sink is not None:
+            with progress("Publishing") as report:
+                publish(result.ids, result.memberships, sink, report)
+            logger.info(
+                f"Published {len(result.ids):,} nodes in {result.summary['communities']:,} "
+                f"communities to {sink.name}."
+            )

@@ -1,11 +1,13 @@
 """`clago produce`."""
 
 import logging
-from contextlib import closing
+from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import Annotated
 
 from clago_stream.cli import options
 from clago_stream.cli.console import progress
+from clago_stream.errors import InputError
 from clago_stream.settings import whole_number
 
 logger = logging.getLogger(__name__)
@@ -18,19 +20,36 @@ def produce(
     bootstrap_servers: options.BootstrapServers = None,
     passes: Annotated[int, options.option("--passes", "Times to send every node.")] = 5,
     seed: Annotated[int, options.option("--seed", "Seed of the random order.")] = 0,
+    partitions: Annotated[
+        int | None, options.option("--partitions", "Partitions of the topic, if it is created.")
+    ] = None,
+    spill_dir: Annotated[
+        Path | None, options.option("--spill-dir", "Keep the edges in this folder, not in memory.")
+    ] = None,
     config: options.Config = None,
 ) -> None:
     """Send a graph to a stream as (node, neighbours) records, in random order."""
-    from clago_stream.graph.read import read_graph
+    from clago_stream.graph.disk import DiskGraph
+    from clago_stream.graph.graph import Graph
+    from clago_stream.graph.read import read_disk_graph, read_graph
     from clago_stream.stream import producer
-    from clago_stream.stream.address import Address
 
-    address = Address(log, topic, bootstrap_servers)
+    address = options.address(log, topic, bootstrap_servers, config)
     whole_number("passes", passes, 1)
     whole_number("seed", seed, 0)
-    loaded = read_graph(graph)  # first, so that a bad file creates no log or topic
-    with closing(address.sink()) as sink, progress("Producing") as report:
-        sent = producer.produce(loaded, sink, passes, seed, report)
+    if partitions is not None:
+        whole_number("partitions", partitions, 1, 2**31 - 1)  # the protocol's field is an int32
+        if log is not None:
+            raise InputError("--partitions needs --topic: a log has only one")
+    with ExitStack() as stack:
+        # The graph first, so that a bad file creates no log or topic.
+        loaded: Graph | DiskGraph
+        if spill_dir is None:
+            loaded = read_graph(graph)
+        else:
+            loaded = stack.enter_context(closing(read_disk_graph(graph, spill_dir)))
+        with closing(address.sink(partitions)) as sink, progress("Producing") as report:
+            sent = producer.produce(loaded, sink, passes, seed, report)
     logger.info(
         f"Sent {sent:,} records to {sink.name}: {loaded.node_count:,} nodes and "
         f"{loaded.edge_count:,} edges, {passes} {'pass' if passes == 1 else 'passes'}."

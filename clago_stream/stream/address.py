@@ -42,9 +42,11 @@ class Address:
             self.topic or "", self.bootstrap_servers or "", self.client_settings, group, skip_lost
         )
 
-    def sink(self) -> Sink:
+    def sink(self, partitions: int | None = None) -> Sink:
         if self.log is not None:
             return LogSink(self.log)
         from clago_stream.stream.kafka_sink import KafkaSink
 
-        return KafkaSink(self.topic or "", self.bootstrap_servers or "", self.client_settings)
+        return KafkaSink(
+            self.topic or "", self.bootstrap_servers or "", self.client_settings, partitions
+        )
