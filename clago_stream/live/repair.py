@@ -102,26 +102,23 @@ class Repair:
         model = ModelSettings(seed=int(self._random.integers(2**31)))
         most = len(self.search.cover.count_costs) - 1
         settings = SearchSettings(None, None, self.search.prices.resolution, most)
-        records, threads = Passes(graph, self._threads), self._threads
-        return Refinement(
-            records, degrees(graph), graph.arcs, model, settings, False, threads
-        ).run()
+        records = (Passes(graph, self._threads), degrees(graph), graph.arcs)
+        return Refinement(*records, model, settings, False, self._threads).run()
 
     def adopt(self, nodes: Indices, shares: sp.csr_array) -> None:
         """Put the nodes, a row of `shares` each, in new communities: one for each column."""
         cover = self.search.cover
         places = np.repeat(np.arange(len(nodes)), np.diff(shares.indptr))
         slots = np.arange(len(places)) - shares.indptr[places]
-        labels = self.new_labels(shares.shape[1])[
-            shares.indices[np.lexsort((-shares.data, places))]
-        ]
+        largest_first = np.lexsort((-shares.data, places))
+        labels = self.new_labels(shares.shape[1])[shares.indices[largest_first]]
         kept = (slots < len(cover.count_costs) - 1) & (cover.degrees[nodes[places]] > 0)
         rows = np.full((len(nodes), cover.rows.shape[1]), FREE, np.int32)
         rows[places[kept], slots[kept]] = labels[kept]
         self.rewrite(nodes, rows)
 
     def uproot(self, nodes: Indices) -> None:
-        """Take these sorted nodes out. Those who mostly link to each other get a fit of their own."""
+        """Take these sorted nodes out. Those who mostly link to each other get their own fit."""
         self.rewrite(nodes, FREE)
         among = degrees(_induced(self._graph, nodes))
         settlers = nodes[2 * among >= self.search.cover.degrees[nodes]]
