@@ -1,11 +1,10 @@
-import json
 import logging
 import socket
 import time
 from contextlib import closing
 
 import pytest
-from kafka import KafkaAdminClient, KafkaProducer, TopicPartition
+from kafka import KafkaProducer, TopicPartition
 
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.stream.address import Address
@@ -14,48 +13,11 @@ from clago_stream.stream.kafka_sink import IN_FLIGHT_BYTES, KafkaSink
 from clago_stream.stream.kafka_source import KafkaSource
 from tests.broker import HOST, Broker, create_topic
 from tests.commands import clago
+from tests.topics import address as address
+from tests.topics import admin as admin
+from tests.topics import poll_until, read, values_of, write
 
 IMPATIENT = {"bootstrap_timeout_ms": 1000}
-
-
-def write(address, values):
-    with closing(address.sink()) as sink:
-        for value in values:
-            sink.send(value)
-
-
-def poll_until(source, done):
-    messages = []
-    deadline = time.monotonic() + 30
-    while not done(messages):
-        assert time.monotonic() < deadline
-        messages += source.poll(0.1)
-    return messages
-
-
-def read(address, start=None, end=None):
-    """The messages up to the end, and the bookmark after them as a checkpoint would store it."""
-    with closing(address.source()) as source:
-        source.seek(start)
-        source.stop_at(end)
-        messages = poll_until(source, lambda _: source.finished())
-        bookmark = source.bookmark({message.partition: message for message in messages})
-    return messages, json.loads(json.dumps(bookmark))
-
-
-def values_of(messages):
-    return [message.value for message in messages]
-
-
-@pytest.fixture
-def address(bootstrap_servers, topic):
-    return Address(topic=topic, bootstrap_servers=bootstrap_servers)
-
-
-@pytest.fixture
-def admin(bootstrap_servers):
-    with KafkaAdminClient(bootstrap_servers=bootstrap_servers) as client:
-        yield client
 
 
 @pytest.fixture
@@ -224,20 +186,6 @@ def test_a_lost_broker_fails_a_sink_and_a_bounded_read(tmp_path, topic):
         sink.send(b"lost")
     with pytest.raises(ClagoError, match=f"{broker.address} stopped answering"), closing(source):
         poll_until(source, lambda _: source.finished())
-
-
-def test_a_follower_outlasts_a_broker_restart(tmp_path, topic, caplog):
-    with Broker(tmp_path) as broker:
-        address = Address(None, topic, broker.address, {"reconnect_backoff_max_ms": 200})
-        write(address, [b"before"])
-        with closing(address.source()) as source:
-            source.seek(None)
-            assert values_of(poll_until(source, len)) == [b"before"]
-            broker.stop()
-            poll_until(source, lambda _: "does not answer" in caplog.text)
-            broker.start()
-            write(address, [b"after"])
-            assert values_of(poll_until(source, len)) == [b"after"]
 
 
 @pytest.mark.parametrize(

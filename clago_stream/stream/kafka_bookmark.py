@@ -1,4 +1,4 @@
-"""Whether a topic is still the one that a bookmark was made from, and still holds what is unread."""
+"""A reader's place in a topic, and whether the topic is still the one that gave a bookmark."""
 
 import hashlib
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ def by_partition(entries: Mapping[str, Any]) -> dict[int, Any]:
     return {int(partition): entry for partition, entry in entries.items()}
 
 
-def fingerprint(message: Message) -> dict[str, Any]:
+def _fingerprint(message: Message) -> dict[str, Any]:
     digest = hashlib.sha256(repr((message.key, message.value is None)).encode())
     digest.update(message.value or b"")
     return {"offset": message.offset, "sha256": digest.hexdigest()}
@@ -54,7 +54,7 @@ def require_ends(bookmark: Mapping[str, Any], ends: Mapping[int, int]) -> None:
 def require_message(bookmark: Mapping[str, Any], message: Message) -> None:
     """A later offset proves nothing: compaction may have removed the one that was read."""
     last = bookmark["last"][str(message.partition)]
-    if message.offset == last["offset"] and fingerprint(message) != last:
+    if message.offset == last["offset"] and _fingerprint(message) != last:
         raise _different(
             bookmark["topic"],
             f"partition {message.partition} has another message at offset {message.offset}, "
@@ -62,15 +62,59 @@ def require_message(bookmark: Mapping[str, Any], message: Message) -> None:
         )
 
 
-def describe_loss(positions: Mapping[int, int], beginnings: Mapping[int, int]) -> str | None:
-    """What has expired ahead of `positions`. "Up to", since transaction markers take offsets."""
-    lost = {p: range(at, beginnings[p]) for p, at in positions.items() if at < beginnings[p]}
-    if not lost:
-        return None
-    partition = min(lost)
-    total = sum(map(len, lost.values()))
-    return (
-        f"no longer holds offsets {lost[partition][0]} to {lost[partition][-1]} "
-        f"of partition {partition}{f' (and some of {len(lost) - 1} more)' if len(lost) > 1 else ''}"
-        f": up to {total:,} unread {'message is' if total == 1 else 'messages are'} gone"
-    )
+class Place:
+    """How far each partition has been delivered, starting from a bookmark."""
+
+    def __init__(self, bookmark: Mapping[str, Any]) -> None:
+        self.last: dict[int, Message] = {}
+        self._start = dict(bookmark)
+        self._next: dict[int, int] = by_partition(bookmark["positions"])
+        # Offsets with nothing to deliver: markers, aborted messages, and losses that were accepted.
+        self._gaps: dict[int, range] = {}
+
+    def partitions(self) -> list[int]:
+        return list(self._next)
+
+    def position(self, partition: int) -> int:
+        return self._past_gap(partition, self._next[partition])
+
+    def adopt(self, topic_id: str | None, beginnings: Mapping[int, int]) -> None:
+        """A first read starts at what the topic holds. A partition added later is owed whole."""
+        added = {p: 0 if self._next else at for p, at in beginnings.items() if p not in self._next}
+        self._next |= added
+        self._start["positions"] = self._start["positions"] | {str(p): added[p] for p in added}
+        if topic_id:
+            self._start["topic_id"] = topic_id
+
+    def note_delivered(self, message: Message) -> None:
+        self.last[message.partition] = message
+        self._next[message.partition] = message.next_offset
+
+    def pass_to(self, partition: int, offset: int) -> None:
+        if offset > self.position(partition):
+            self._gaps[partition] = range(self._next[partition], offset)
+
+    def bookmark(self, last_applied: Mapping[int, Message]) -> dict[str, Any]:
+        positions, last = by_partition(self._start["positions"]), dict(self._start["last"])
+        for partition, message in last_applied.items():
+            positions[partition] = message.next_offset
+            last[str(partition)] = _fingerprint(message)
+        beyond = {str(p): self._past_gap(p, offset) for p, offset in positions.items()}
+        return self._start | {"positions": beyond, "last": last}
+
+    def describe_loss(self, beginnings: Mapping[int, int]) -> str | None:
+        """What expired unread. "Up to", since transaction markers take offsets too."""
+        spans = {p: range(self.position(p), beginning) for p, beginning in beginnings.items()}
+        lost = {partition: span for partition, span in spans.items() if span}
+        if not lost:
+            return None
+        first, total = min(lost), sum(map(len, lost.values()))
+        others = f" (and some of {len(lost) - 1} more)" if len(lost) > 1 else ""
+        return (
+            f"no longer holds offsets {lost[first][0]} to {lost[first][-1]} of partition {first}"
+            f"{others}: up to {total:,} unread {'message' if total == 1 else 'messages'} gone"
+        )
+
+    def _past_gap(self, partition: int, offset: int) -> int:
+        gap = self._gaps.get(partition, range(0))
+        return gap.stop if offset in gap else offset

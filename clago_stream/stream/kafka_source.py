@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
-from kafka.errors import KafkaError, KafkaTimeoutError, OffsetOutOfRangeError
+from kafka.errors import KafkaError, OffsetOutOfRangeError, UnknownBrokerIdError
 
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.stream import kafka_bookmark as bookmarks
 from clago_stream.stream.kafka_admin import Layout, TopicAdmin
-from clago_stream.stream.kafka_bookmark import by_partition
+from clago_stream.stream.kafka_bookmark import Place, by_partition
 from clago_stream.stream.kafka_client import Connector
 from clago_stream.stream.kafka_fetcher import FETCH_WAIT_MS, POLL_BYTES, Fetcher
 from clago_stream.stream.source import Message
@@ -26,6 +26,8 @@ CHECK_SECONDS = 1.0
 FOLLOWER_ANSWER_MS = 2_000
 # How often to ask for a topic that does not exist yet, or whose broker is away.
 RETRY_SECONDS = 0.25
+# kafka-python does not call these retriable, but the next check settles them.
+_PASSING = (OffsetOutOfRangeError, UnknownBrokerIdError)
 
 
 class KafkaSource:
@@ -54,7 +56,9 @@ class KafkaSource:
         self._ends: dict[int, int] = {}
         self._lag: int | None = None
         self._answered_at = self._delivered_at = time.monotonic()
+        self._silent_since: float | None = None
         self._said_waiting = False
+        self._may_prove = True
         self._start_from(None)
 
     def seek(self, bookmark: Mapping[str, Any] | None) -> None:
@@ -76,7 +80,7 @@ class KafkaSource:
                 bookmarks.require_name(bookmark, self._topic)
                 beginnings = self._verify(bookmark, layout, answer_ms)
                 self._stops = by_partition(bookmark["positions"])
-                expired = sum(at for p, at in beginnings.items() if at == self._position(p))
+                expired = sum(at for p, at in beginnings.items() if at == self._place.position(p))
                 if expired:
                     logger.warning(f"{self.name} is read without {expired:,} expired offsets")
             self._rewind()
@@ -96,12 +100,7 @@ class KafkaSource:
         return self._stops is not None and not (self._unfinished or self._fetched or self._in_doubt)
 
     def bookmark(self, last_applied: Mapping[int, Message]) -> dict[str, Any]:
-        positions, last = by_partition(self._start["positions"]), dict(self._start["last"])
-        for partition, message in last_applied.items():
-            positions[partition] = message.next_offset
-            last[str(partition)] = bookmarks.fingerprint(message)
-        beyond = {str(p): self._past_gap(p, offset) for p, offset in positions.items()}
-        return self._start | {"positions": beyond, "last": last}
+        return self._place.bookmark(last_applied)
 
     def commit(self, bookmark: Mapping[str, Any]) -> None:
         self._admin.commit(by_partition(bookmark["positions"]))
@@ -116,44 +115,26 @@ class KafkaSource:
         if bookmark is None:
             bookmark = {"topic": self._topic, "positions": {}, "last": {}}
         bookmarks.require_name(bookmark, self._topic)
-        self._start = dict(bookmark)
+        self._place = Place(bookmark)
         self._layout = Layout(None, [])
-        self._next: dict[int, int] = by_partition(bookmark["positions"])
-        self._last: dict[int, Message] = {}
-        # Offsets with nothing to deliver: markers, aborted messages, and losses that were accepted.
-        self._gaps: dict[int, range] = {}
         self._in_doubt = True  # nothing is fetched until `_open` has succeeded
         self._fetched.clear()
 
-    def _past_gap(self, partition: int, offset: int) -> int:
-        gap = self._gaps.get(partition, range(0))
-        return gap.stop if offset in gap else offset
-
-    def _position(self, partition: int) -> int:
-        return self._past_gap(partition, self._next[partition])
-
-    def _pass_to(self, partition: int, offset: int) -> None:
-        if offset > self._position(partition):
-            self._gaps[partition] = range(self._next[partition], offset)
-
     def _open(self, layout: Layout, answer_ms: float) -> None:
         """Prove that this is the topic read so far, and go on from the last delivered messages."""
-        beginnings = self._verify(self.bookmark(self._last), layout, answer_ms)
+        place = self._place
+        beginnings = self._verify(place.bookmark(place.last), layout, answer_ms)
         if not layout.partitions:
             return
-        added = {p: 0 if self._next else at for p, at in beginnings.items() if p not in self._next}
-        if added and self._next:
+        if 0 < len(place.partitions()) < len(beginnings):
             logger.info(f"{self.name} has grown to {len(beginnings)} partitions")
-        self._next |= added
-        self._start["positions"] = self._start["positions"] | {str(p): added[p] for p in added}
-        if layout.topic_id:
-            self._start["topic_id"] = layout.topic_id
-        if loss := bookmarks.describe_loss({p: self._position(p) for p in self._next}, beginnings):
+        place.adopt(layout.topic_id, beginnings)
+        if loss := place.describe_loss(beginnings):
             if not self._skip_lost:
                 raise ClagoError(f"{self.name} {loss}; `consume --skip-lost` goes on without them")
             logger.warning(f"{self.name} {loss}; going on without them")
             for partition, beginning in beginnings.items():
-                self._pass_to(partition, beginning)
+                self._place.pass_to(partition, beginning)
         self._layout, self._in_doubt = layout, False
         self._answered_at = self._delivered_at = time.monotonic()
         self._rewind()
@@ -181,13 +162,16 @@ class KafkaSource:
         self._fetched.clear()
         stops = self._stops
         self._unfinished = {
-            p for p in self._next if stops is None or self._position(p) < stops.get(p, 0)
+            p
+            for p in self._place.partitions()
+            if stops is None or self._place.position(p) < stops.get(p, 0)
         }
-        self._fetcher.read_only({p: self._position(p) for p in self._unfinished})
+        self._fetcher.read_only({p: self._place.position(p) for p in self._unfinished})
         self._measure_lag()
 
     def _step(self, seconds: float) -> None:
         """Fetch, if the topic can be trusted, and check it when that is due."""
+        started = time.monotonic()
         try:
             if not self._in_doubt:
                 # In short steps, since passing a transaction marker can finish the stream.
@@ -197,11 +181,9 @@ class KafkaSource:
         except KafkaError as error:
             self._in_doubt = True
             self._fetched.clear()
-            if not (
-                error.retriable or isinstance(error, KafkaTimeoutError | OffsetOutOfRangeError)
-            ):
+            if not (error.retriable or isinstance(error, _PASSING)):
                 raise
-            self._note_silence(error)
+            self._note_silence(started)
         if self._in_doubt:
             time.sleep(min(seconds, RETRY_SECONDS))
 
@@ -223,12 +205,12 @@ class KafkaSource:
 
     def _note_gaps(self) -> None:
         for partition in list(self._unfinished):
-            if self._fetcher.last_seen_end(partition) > self._position(partition):
+            if self._fetcher.last_seen_end(partition) > self._place.position(partition):
                 reached = self._fetcher.position(partition)
                 if self._stops is not None and reached >= self._stops[partition]:
                     reached = self._stops[partition]
                     self._finish(partition)
-                self._pass_to(partition, reached)
+                self._place.pass_to(partition, reached)
 
     def _finish(self, partition: int) -> None:
         self._unfinished.discard(partition)
@@ -239,14 +221,16 @@ class KafkaSource:
         layout = self._admin.layout(answer_ms)
         # With no id, only the last messages tell whether the topic was replaced during a pause.
         paused = time.monotonic() - self._delivered_at > CHECK_SECONDS
-        unproven = paused and self._fetched and not layout.topic_id
+        unproven = paused and self._fetched and self._may_prove and not layout.topic_id
         if self._in_doubt or unproven or layout != self._layout:
             self._in_doubt = True
             self._fetched.clear()
             self._open(layout, answer_ms)
+            self._may_prove = not unproven  # else a slow fetch would be dropped for ever
         elif paused and not self._fetched:
             self._ends = self._fetcher.ends(answer_ms)  # the partitions' leaders must answer too
         self._answered_at = time.monotonic()
+        self._silent_since = None
         if not self.connected:
             self.connected = True
             logger.info("%s answers again", self._connector.place)
@@ -254,10 +238,11 @@ class KafkaSource:
             self._said_waiting = True
             logger.info("waiting for %s to be created", self._connector.place)
 
-    def _note_silence(self, error: Exception) -> None:
-        silent_ms = (time.monotonic() - self._answered_at) * 1000
+    def _note_silence(self, asked_at: float) -> None:
+        self._silent_since = self._silent_since or asked_at
+        silent_ms = (time.monotonic() - self._silent_since) * 1000
         if self._stops is not None and silent_ms > self._connector.answer_ms:
-            raise ClagoError(f"{self._connector.place} stopped answering") from error
+            raise ClagoError(f"{self._connector.place} stopped answering")
         if self.connected and silent_ms > FOLLOWER_ANSWER_MS:
             self.connected = False
             logger.warning("%s does not answer: still trying", self._connector.place)
@@ -273,14 +258,14 @@ class KafkaSource:
                     self._fetched.appendleft(run[count:])
                     break
             messages += run[:count]
-            self._last[message.partition] = message
-            self._next[message.partition] = message.next_offset
+            self._place.note_delivered(message)
+            self._may_prove = True
             self._delivered_at = time.monotonic()
         return messages
 
     def _measure_lag(self) -> None:
         if not self._in_doubt:
             self._lag = sum(
-                max(0, max(end, self._fetcher.last_seen_end(p)) - self._position(p))
+                max(0, max(end, self._fetcher.last_seen_end(p)) - self._place.position(p))
                 for p, end in self._ends.items()
             )
