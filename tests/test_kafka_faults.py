@@ -105,19 +105,23 @@ def test_reading_again_says_what_has_expired(address, admin, caplog):
     assert "is read without 2 expired offsets" in caplog.text
 
 
-@pytest.mark.parametrize("refill", [None, [b"x"], [b"x", b"y", b"z"]])
+@pytest.mark.parametrize("refill", [[], [b"x"], [b"x", b"y", b"z"]])
 def test_a_follower_stops_when_its_topic_is_replaced(address, admin, refill):
     write(address, [b"a", b"b"])
     with following(address) as source:
-        last = take(source, 2)[-1]
+        take(source, 2)
         idle(source)
         delete(admin, address.topic)
-        if refill:
-            write(address, refill)
-        with pytest.raises(InputError, match="different stream" if refill else "was deleted"):
+        write(address, refill)
+        with pytest.raises(InputError, match="different stream"):
             take(source, 1)
-        bookmark = source.bookmark({0: last})
-    with pytest.raises(InputError, match="different stream" if refill else "was deleted"):
+
+
+def test_a_deleted_topic_is_not_waited_for(address, admin):
+    write(address, [b"a"])
+    _, bookmark = read(address)
+    delete(admin, address.topic)
+    with pytest.raises(InputError, match=f"topic {address.topic} was deleted"):
         read(address, start=bookmark)
 
 
