@@ -20,7 +20,7 @@ class Edits(NamedTuple):
     """Each edit's node and then its `degrees[i]` neighbours lie in a row in `ids`.
 
     `ids` is int64, or objects that are all valid ids. `weights` has an entry for each neighbour,
-    or none. `times` has one for each edit, or none: then they happen at the latest time seen.
+    or none. `times` has one for each edit, or none. None, or NaN, means the latest time seen.
     """
 
     kinds: NDArray[np.uint8]

@@ -196,7 +196,8 @@ def _change_edge(wiring: Wiring, one: int, other: int, weight: float, time: floa
 def _apply(wiring: Wiring, script: Script, record: int) -> None:
     batch, totals, kind = script.batch, wiring.totals, script.kinds[record]
     node, present = batch.nodes[record], wiring.nodes.present
-    time = script.times[record] if len(script.times) else totals[CLOCK]
+    time = script.times[record] if len(script.times) else np.nan
+    time = totals[CLOCK] if np.isnan(time) else time
     totals[CLOCK] = max(totals[CLOCK], time)
     if kind in (ADD, REMOVE):
         weight = weight_of(batch, batch.starts[record]) if kind == ADD else 0.0

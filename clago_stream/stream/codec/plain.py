@@ -11,7 +11,7 @@ import numpy as np
 
 from clago_stream.errors import InputError
 from clago_stream.graph.graph import WEIGHT_RULE
-from clago_stream.model.batch import UNWEIGHTED
+from clago_stream.model.batch import UNWEIGHTED, Weights
 from clago_stream.stream.codec.records import (
     MAX_PLAIN_BYTES,
     Records,
@@ -24,6 +24,7 @@ _MSGPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])  # maps an
 _JSON = json.JSONDecoder()
 _NOT_SPACE = re.compile(r"[^ \t\r\n]")
 _FORMS = 'a record must be [node, neighbours], [node, neighbours, weights] or a map with "node"'
+WIDE_ID = "an integer id must fit 64 bits, signed; send it as a string"
 _NEEDS_LIVE = "changes the graph, which needs --live"
 
 
@@ -74,7 +75,7 @@ def read_objects(value: bytes | memoryview | None) -> list[Any]:
     raise InputError("the message is empty")
 
 
-def _fields(record: Any) -> tuple[Any, Any, Any]:
+def fields(record: Any) -> tuple[Any, Any, Any]:
     if isinstance(record, list | tuple) and len(record) in (2, 3):
         return record[0], record[1], record[2] if len(record) == 3 else None
     if not isinstance(record, Mapping):
@@ -88,7 +89,7 @@ def _fields(record: Any) -> tuple[Any, Any, Any]:
     return record["node"], record.get("neighbours", record.get("neighbors")), record.get("weights")
 
 
-def _as_list(field: str, values: Any) -> list[Any]:
+def as_list(field: str, values: Any) -> list[Any]:
     if type(values) is list:
         return values
     if isinstance(values, np.ndarray) and values.ndim == 1:
@@ -100,14 +101,23 @@ def _as_list(field: str, values: Any) -> list[Any]:
     raise InputError(f"{field} must be a list, not {type(values).__name__}")
 
 
-def _checked_weights(given: Any, degree: int) -> list[Any]:
-    weights = _as_list("weights", given)
+def checked_weights(given: Any, degree: int) -> list[Any]:
+    weights = as_list("weights", given)
     if len(weights) != degree:
         raise InputError(f"{len(weights)} weights for {degree} neighbours")
     for kind in sorted(set(map(type, weights)) - {int, float}, key=str):
         if kind is bool or not issubclass(kind, Real):
             raise InputError(f"{WEIGHT_RULE}, not {kind.__name__}")
     return weights
+
+
+def weight_array(weights: list[Any]) -> Weights:
+    try:
+        array = np.array(weights, np.float64)
+    except OverflowError:
+        raise InputError(WEIGHT_RULE) from None
+    check_weights(array)
+    return array
 
 
 def flatten(objects: Iterable[Any]) -> Records:
@@ -117,14 +127,14 @@ def flatten(objects: Iterable[Any]) -> Records:
     weights: list[Any] = []
     for record in objects:
         try:
-            node, neighbours, given = _fields(record)
+            node, neighbours, given = fields(record)
             if neighbours is None:
                 raise InputError(f"removing a node {_NEEDS_LIVE}")
-            neighbours = _as_list("neighbours", neighbours)
+            neighbours = as_list("neighbours", neighbours)
             check_degree(len(neighbours))
             if given is not None:
                 weights += [1.0] * (len(ids) - len(degrees) - len(weights))
-                weights += _checked_weights(given, len(neighbours))
+                weights += checked_weights(given, len(neighbours))
         except InputError as error:
             raise InputError(f"record {len(degrees) + 1}: {error}") from None
         degrees.append(len(neighbours))
@@ -134,16 +144,12 @@ def flatten(objects: Iterable[Any]) -> Records:
     flat_weights = UNWEIGHTED
     if weights:
         weights += [1.0] * (len(ids) - len(degrees) - len(weights))
-        try:
-            flat_weights = np.array(weights, np.float64)
-        except OverflowError:
-            raise InputError(WEIGHT_RULE) from None
-        check_weights(flat_weights)
+        flat_weights = weight_array(weights)
     if not check_ids(ids):
         places = np.arange(len(ids), dtype=np.int64)
         return Records(np.array(degrees, np.int64), places, flat_weights, ids)
     try:
         integers = np.fromiter(ids, np.int64, len(ids))
     except OverflowError:
-        raise InputError("an integer id must fit 64 bits, signed; send it as a string") from None
+        raise InputError(WIDE_ID) from None
     return Records(np.array(degrees, np.int64), integers, flat_weights)
