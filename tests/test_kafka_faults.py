@@ -9,7 +9,7 @@ import pytest
 from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
 
 from clago_stream.errors import ClagoError, InputError
-from clago_stream.stream import kafka_admin, kafka_source
+from clago_stream.stream import kafka_admin, kafka_source, kafka_unpack
 from clago_stream.stream.address import Address
 from clago_stream.stream.consumer import consume
 from tests.broker import Broker, create_topic
@@ -184,6 +184,24 @@ def test_transactions_count_only_once_committed_and_leave_no_lag(address, admin)
             poll_until(source, lambda _: source.lag() == 0)
     expire(admin, topic, 4)
     assert read(address, start=bookmark)[0] == []
+
+
+def test_direct_unpacking_agrees_with_the_clients_own(address, monkeypatch):
+    topic = address.topic
+    create_topic(address.bootstrap_servers, topic, partitions=2)
+    with KafkaProducer(bootstrap_servers=address.bootstrap_servers, transactional_id=topic) as to:
+        to.init_transactions()
+        for _ in range(2):
+            to.begin_transaction()
+            for number, value in enumerate([b"a", None, b"", b"d", b"e"]):
+                to.send(topic, value, b"%d" % number, [("h", b"v")], partition=number % 2)
+            to.commit_transaction()
+    in_threes = replace(address, client_settings={"max_poll_records": 3})
+    direct, bookmark = read(in_threes)
+    monkeypatch.setattr(kafka_unpack, "CHECKED_RELEASES", ())
+    usual, usual_bookmark = read(in_threes)
+    assert len(direct) == 10
+    assert (sorted(direct), bookmark) == (sorted(usual), usual_bookmark)
 
 
 def test_a_second_consumer_is_refused_and_moves_no_offset(address, admin, tmp_path):

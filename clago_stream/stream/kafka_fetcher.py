@@ -9,6 +9,7 @@ from kafka.errors import KafkaError, KafkaTimeoutError
 
 from clago_stream.errors import ClagoError
 from clago_stream.stream.kafka_client import Connector
+from clago_stream.stream.kafka_unpack import as_message, unpack_directly
 from clago_stream.stream.source import Message
 
 # The same as a read of the embedded log, so the consumer sees batches of one size.
@@ -39,6 +40,7 @@ class Fetcher:
             max_poll_records=POLL_MESSAGES,
             metrics_enabled=False,
         )
+        self._direct = unpack_directly(self._consumer)
 
     def assign(self, partitions: Iterable[int]) -> None:
         self._consumer.assign(self._keys(partitions))
@@ -77,11 +79,7 @@ class Fetcher:
         except Exception as error:  # each decompressor has exceptions of its own
             reason = self._connector.reason(error)
             raise ClagoError(f"cannot read {self._connector.place}: {reason}") from error
-        new = tuple.__new__  # half the cost of Message(), which tells on one-record messages
-        return [
-            [new(Message, (number, r.offset, r.offset + 1, r.key, r.value)) for r in records]
-            for (_, number), records in fetched.items()
-        ]
+        return [run if self._direct else list(map(as_message, run)) for run in fetched.values()]
 
     def first_messages(self, offsets: Mapping[int, int], timeout_ms: float) -> Iterator[Message]:
         """Each partition's message at its offset, or else the next one. This moves the client."""
