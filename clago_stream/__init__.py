@@ -10,12 +10,18 @@ from clago_stream.errors import ClagoError, InputError
 
 if TYPE_CHECKING:
     from clago_stream.estimator import Clago
+    from clago_stream.live.estimator import LiveClago, track
     from clago_stream.stream.state import load
 
-__all__ = ["Clago", "ClagoError", "InputError", "load"]
+__all__ = ["Clago", "ClagoError", "InputError", "LiveClago", "load", "track"]
 
 # Imported on first use: numba would otherwise slow down every `clago --help`.
-_HOMES = {"Clago": "clago_stream.estimator", "load": "clago_stream.stream.state"}
+_HOMES = {
+    "Clago": "clago_stream.estimator",
+    "LiveClago": "clago_stream.live.estimator",
+    "track": "clago_stream.live.estimator",
+    "load": "clago_stream.stream.state",
+}
 
 
 def __getattr__(name: str) -> Any:

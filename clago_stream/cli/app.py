@@ -14,7 +14,17 @@ from clago_stream.cli.console import logs_json, set_log_format, start_logging
 from clago_stream.errors import ClagoError, InputError
 
 # Each is the function of that name in the module of that name, in the order `--help` shows.
-COMMANDS = ("demo", "run", "produce", "consume", "finalize", "inspect", "generate", "score")
+COMMANDS = (
+    "demo",
+    "run",
+    "produce",
+    "consume",
+    "finalize",
+    "inspect",
+    "track",
+    "generate",
+    "score",
+)
 
 logger = logging.getLogger(__name__)
 

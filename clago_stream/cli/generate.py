@@ -30,12 +30,24 @@ def generate(
     memberships: Annotated[int, option("--memberships", "Communities of each such node.")] = 4,
     degree_exponent: Annotated[float, option("--degree-exponent", "Power law of degrees.")] = 2.0,
     size_exponent: Annotated[float, option("--size-exponent", "Power law of sizes.")] = 1.0,
+    steps: Annotated[
+        int | None, option("--steps", "Make a graph that drifts over this many steps.")
+    ] = None,
+    move: Annotated[float, option("--move", "Part of the nodes that move at each step.")] = 0.0,
+    births: Annotated[int, option("--births", "Communities born at each step.")] = 0,
+    deaths: Annotated[int, option("--deaths", "Communities that die at each step.")] = 0,
+    merges: Annotated[int, option("--merges", "Merges at each step.")] = 0,
+    splits: Annotated[int, option("--splits", "Splits at each step.")] = 0,
+    changes: Annotated[
+        bool, option("--changes", "Also write the steps as PREFIX.log, for consume --live.")
+    ] = False,
     seed: Annotated[int, option("--seed", "Random seed.")] = 0,
     config: Config = None,
 ) -> None:
     """Make an overlapping LFR graph and its communities.
 
-    Degrees and community sizes default to the paper's for that number of nodes.
+    Degrees and community sizes default to the paper's for that number of nodes. With --steps, the
+    edges go to PREFIX.contacts.gz, for `clago track --window 1 --step 1`.
     """
     from clago_stream.evaluate.graph_files import write_benchmark
     from clago_stream.evaluate.lfr import generate_lfr, paper_settings
@@ -54,6 +66,20 @@ def generate(
     }
     given = {name: value for name, value in flags.items() if value is not None}
     settings = replace(paper_settings(nodes, mixing, seed), **given)
+    if steps is not None:
+        from clago_stream.evaluate.drift import DriftSettings, generate_drift
+        from clago_stream.evaluate.drift_files import write_drift
+
+        drift = DriftSettings(steps, move, births, deaths, merges, splits)
+        with progress("Generating") as report:
+            frames = generate_drift(settings, drift)
+            paths = write_drift(output, frames, changes, lambda done: report(done, steps))
+        logger.info(f"Wrote {steps:,} steps of {nodes:,} nodes to {', '.join(map(str, paths))}.")
+        return
+    if move or births or deaths or merges or splits or changes:
+        raise InputError(
+            "--move, --births, --deaths, --merges, --splits and --changes need --steps"
+        )
     with progress("Generating"):
         graph, truth = generate_lfr(settings)
     with progress("Writing") as report:

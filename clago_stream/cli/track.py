@@ -1,0 +1,94 @@
+"""`clago track`."""
+
+import logging
+import time
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from clago_stream.cli import options
+from clago_stream.cli.console import progress
+from clago_stream.cli.options import option
+from clago_stream.cli.results import check_output
+from clago_stream.settings import LiveSettings, SearchSettings
+from clago_stream.times import parse_duration
+
+logger = logging.getLogger(__name__)
+
+
+def track(
+    events: Annotated[Path, typer.Argument(metavar="EVENTS", help="File of `u v time` rows.")],
+    output: options.Output,
+    window: Annotated[
+        str, option("--window", "How far a step looks back: a number, or such as 2h.", metavar="W")
+    ],
+    step: Annotated[str, option("--step", "Time from one step to the next.", metavar="S")],
+    count_contacts: Annotated[
+        bool, option("--count-contacts", "Weigh an edge by its contacts in the window.")
+    ] = False,
+    seed: options.Seed = None,
+    resolution: options.Resolution = SearchSettings.resolution,
+    max_memberships: options.MaxMemberships = SearchSettings.max_memberships,
+    threads: options.Threads = None,
+    config: options.Config = None,
+) -> None:
+    """Follow the communities of a timestamped edge file through a sliding window."""
+    length, stride = parse_duration("window", window), parse_duration("step", step)
+    settings = LiveSettings(seed or 0, resolution, max_memberships)
+    search = SearchSettings(threads=threads)
+    check_output(output)
+
+    from clago_stream.atomic import replacing
+    from clago_stream.graph.contacts import read_contacts
+    from clago_stream.live.windows import Windows
+    from clago_stream.output.files import write_result
+    from clago_stream.output.timeline import TIMELINE_FILES, by_id, shown, writing_timeline
+
+    contacts = read_contacts(events)
+    windows = Windows(contacts, length, stride, count_contacts)
+    happened: Counter[str] = Counter()
+    fit_seconds, steps_with_edges = 0.0, 0
+    with replacing([output / name for name in TIMELINE_FILES]) as drafts:
+        with (
+            progress("Tracking") as report,
+            writing_timeline(*drafts) as timeline,
+            closing(windows.follow(settings, search.threads)) as snapshots,
+        ):
+            started = time.perf_counter()
+            for now in snapshots:
+                fit_seconds += time.perf_counter() - started
+                timeline.add(now.time, now.memberships, now.events)
+                happened.update(event["event"] for event in now.events)
+                steps_with_edges += now.edges > 0
+                report(now.number, windows.steps)
+                started = time.perf_counter()
+        ignored = {name: count for name, count in contacts.notes.items() if name != "times"}
+        summary = {
+            "nodes": len(now.memberships.ids),
+            "edges": now.edges,
+            "communities": len(now.memberships.communities),
+            "time": shown(now.time),
+            "contacts": len(contacts.times),
+            "steps": windows.steps,
+            "empty_steps": windows.steps - steps_with_edges,
+            "events": dict(happened),
+            "fit_seconds": round(fit_seconds, 4),
+            "dropped": windows.dropped | ignored,
+            "settings": {
+                "window": length,
+                "step": stride,
+                "count_contacts": count_contacts,
+                "seed": settings.seed,
+                "resolution": settings.resolution,
+                "max_memberships": settings.max_memberships,
+            },
+        }
+        write_result(output, now.memberships.ids, by_id(now.memberships), summary)
+    logger.info(
+        f"Tracked {windows.steps:,} steps ({summary['empty_steps']:,} empty) with "
+        f"{happened.total():,} events. The last has {summary['communities']:,} communities among "
+        f"{summary['nodes']:,} nodes. Results are in {output}."
+    )
