@@ -6,6 +6,10 @@ from numbers import Integral, Real
 from clago_stream.errors import InputError
 
 METHODS = ("fast", "paper")
+FORMATS = (
+    "edges", "adjlist", "mtx", "metis", "pajek", "gml", "graphml", "parquet", "jsonl", "npz"
+)  # fmt: skip
+NO_WEIGHTS = "none"
 MAX_COMMUNITIES = 2**31 - 2  # community numbers are 32-bit
 MAX_MEMBERSHIPS = 256
 MAX_RESOLUTION = 1000
@@ -100,6 +104,45 @@ class LiveSettings:
         if self.settle_every is not None:
             every = whole_number("settle-every", self.settle_every, 1)
             object.__setattr__(self, "settle_every", every)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a graph file. None leaves the choice to detection.
+
+    A column is given by its name, or by its number counted from 1. `weight="none"` reads none.
+    """
+
+    format: str | None = None
+    source: str | int | None = None
+    target: str | int | None = None
+    weight: str | int | None = None
+    time: str | int | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.format in ("csv", "tsv"):
+            object.__setattr__(self, "format", "edges")
+        if self.format not in (None, *FORMATS):
+            raise InputError(f"format must be one of {', '.join(FORMATS)}, not {self.format!r}")
+        if self.delimiter is not None:
+            mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(self.delimiter, self.delimiter)
+            if len(mark) != 1 or not mark.isascii() or mark in '"\r\n':
+                raise InputError(f"delimiter must be tab, space or one ASCII sign, not {mark!r}")
+            object.__setattr__(self, "delimiter", mark)
+        try:
+            "".encode(self.encoding or "utf-8")
+        except (LookupError, UnicodeError):
+            raise InputError(f"encoding {self.encoding!r} is not known: try cp1252") from None
+
+    @property
+    def unweighted(self) -> bool:
+        return str(self.weight).lower() == NO_WEIGHTS
+
+
+DETECT = ReadOptions()
 
 
 def model_settings(k: int | None, method: str | None, seed: int | None) -> ModelSettings:

@@ -13,7 +13,10 @@ from clago_stream.graph.disk import DiskGraph
 from clago_stream.graph.graph import Graph
 from clago_stream.graph.node_table import NodeTable, integer_value
 from clago_stream.graph.spill import Spill
-from clago_stream.model.batch import Indices, Weights
+from clago_stream.model.batch import UNWEIGHTED, Indices, Weights
+
+Ids = NDArray[np.int64] | list[str]
+NO_IDS: Ids = np.empty(0, np.int64)
 
 _RENUMBERED_AT_ONCE = 1 << 16  # keeps numpy's temporary arrays in the cache
 
@@ -31,10 +34,16 @@ def _sorted_ids(ids: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
 
 
 class EdgeBlock(NamedTuple):
-    """`ends` are ids: source, target, source ... A file's `weights` are always empty or never."""
+    """`ends` are ids: source, target, source ... A file's edges all have `weights`, or none has.
 
-    ends: NDArray[np.int64] | list[str]
+    `nodes` are ids that belong to the graph even if no edge names them; a block may hold only
+    these. `times` are empty unless they were asked for.
+    """
+
+    ends: Ids
     weights: Weights
+    nodes: Ids = NO_IDS
+    times: Weights = UNWEIGHTED
 
 
 class Numbering:
@@ -45,11 +54,12 @@ class Numbering:
 
     def index(self, block: EdgeBlock) -> tuple[Indices, Indices]:
         """Return the edges' sources and targets."""
-        ends = block.ends
-        nodes = (
-            self._table.index(ends) if isinstance(ends, list) else self._table.index_integers(ends)
-        )
+        self._index(block.nodes)
+        nodes = self._index(block.ends)
         return nodes[0::2], nodes[1::2]
+
+    def _index(self, ids: Ids) -> Indices:
+        return self._table.index(ids) if isinstance(ids, list) else self._table.index_integers(ids)
 
     def finish(self) -> tuple[NDArray[Any], Indices]:
         """Return the sorted ids, and each node's place among them. This uses the numbering up."""

@@ -17,6 +17,7 @@ from clago_stream.graph.disk import DiskGraph
 from clago_stream.graph.fields import NOT_INTEGER, Rows, split_rows
 from clago_stream.graph.graph import WEIGHT_RULE, Graph, first_bad_weight
 from clago_stream.model.batch import UNWEIGHTED, Weights
+from clago_stream.settings import DETECT, ReadOptions
 
 _WEIGHT_COLUMN = 2
 
@@ -74,12 +75,30 @@ def _weights(path: Path, rows: Rows, width: int) -> Weights:
     return weights
 
 
+def edge_files(path: str | PathLike[str]) -> list[Path]:
+    """A folder's parts, in order, without markers such as _SUCCESS. A file is its own only part."""
+    path = Path(path)
+    if str(path) == "-" or not path.is_dir():
+        return [path]
+    parts = [
+        part
+        for part in sorted(path.rglob("*"))
+        if part.is_file()
+        and part.suffix != ".crc"
+        and not any(name.startswith(("_", ".")) for name in part.relative_to(path).parts)
+    ]
+    if not parts:
+        raise InputError(f"cannot read {path}: the folder has no Parquet or CSV parts")
+    return parts
+
+
 def read_edges(
-    path: str | PathLike[str], notes: dict[str, Any] | None = None
+    path: str | PathLike[str], notes: dict[str, Any] | None = None, options: ReadOptions = DETECT
 ) -> Generator[EdgeBlock, None, None]:
     """Read `source target [weight]` rows, plain or gzip, about a megabyte at a time.
 
-    Further columns are ignored, and at the end listed in `notes`.
+    Further columns are ignored, and at the end listed in `notes`. A part may be empty, so
+    it is for the caller to refuse a graph with no edges.
     """
     path = Path(path)
     width = 0
@@ -94,19 +113,21 @@ def read_edges(
         notes["ignored_columns"] = ignored
 
 
-def read_graph(path: str | PathLike[str]) -> Graph:
+def read_graph(path: str | PathLike[str], options: ReadOptions = DETECT) -> Graph:
     """Ids come out sorted: as int64 if all are canonical integers, and otherwise as text."""
     notes: dict[str, Any] = {}
-    with closing(read_edges(path, notes)) as blocks:
+    with closing(read_edges(path, notes, options)) as blocks:
         graph = build_graph(blocks)
     graph.notes.update(notes)
     return graph
 
 
-def read_disk_graph(path: str | PathLike[str], folder: Path) -> DiskGraph:
+def read_disk_graph(
+    path: str | PathLike[str], folder: Path, options: ReadOptions = DETECT
+) -> DiskGraph:
     """As `read_graph`, with the edges in temporary files in `folder`. The caller closes it."""
     notes: dict[str, Any] = {}
-    with closing(read_edges(path, notes)) as blocks:
+    with closing(read_edges(path, notes, options)) as blocks:
         graph = build_disk_graph(blocks, folder)
     graph.notes.update(notes)
     return graph
