@@ -35,6 +35,15 @@ def both_ways(sources: Indices, targets: Indices, weights: Weights) -> Arcs:
     return arcs.ravel()
 
 
+def arcs_of(batch: Batch) -> Arcs:
+    """The arcs that the records list, without their reverses."""
+    arcs = np.empty(len(batch.neighbours), WEIGHTED_ARC if len(batch.weights) else ARC)
+    arcs["key"] = _keys(np.repeat(batch.nodes, np.diff(batch.starts)), batch.neighbours)
+    if len(batch.weights):
+        arcs["weight"] = batch.weights
+    return arcs
+
+
 def renumber(arcs: Arcs, ranks: Indices) -> None:
     """Turn node i into `ranks[i]`, in place."""
     arcs["key"] = _keys(ranks.take(sources_of(arcs)), ranks.take(arcs["key"].astype(np.int32)))

@@ -11,8 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clago_stream.graph.scratch import ScratchFile
-from clago_stream.model.adjacency import Adjacency, take
+from clago_stream.model.adjacency import Adjacency, degrees, take
 from clago_stream.model.batch import Batch, Indices, Offsets, Weights
+from clago_stream.model.refine.blocks import BlockPasses
+from clago_stream.model.refine.passes import Records
+from clago_stream.model.threads import Threads
 
 BLOCK_ARCS = 1 << 22  # 16 MB of neighbours, and 32 MB of weights if there are any
 
@@ -85,6 +88,13 @@ class DiskGraph:
 
     def blocks(self) -> Iterator[Batch]:
         return map(self.block, range(self.block_count))
+
+    def records(self, threads: Threads) -> tuple[Records, Weights]:
+        """As `Graph.records`. Each pass reads the blocks again."""
+        weights = self.degrees.astype(np.float64)
+        for block in self.blocks() if self.weighted else ():
+            weights[block.nodes] = degrees(Adjacency.of(block))
+        return BlockPasses(self.block, self.block_count, threads), weights
 
     def take_each(self, groups: Sequence[Indices]) -> Iterator[Batch]:
         """`Graph.take` for each group in turn. Together the groups must hold every node once.

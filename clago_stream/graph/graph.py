@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from clago_stream.errors import InputError
-from clago_stream.model.adjacency import Adjacency, take
+from clago_stream.model.adjacency import Adjacency, degrees, take
 from clago_stream.model.batch import MAX_WEIGHT, UNWEIGHTED, Batch, Indices, Offsets, Weights
 from clago_stream.model.intrinsics import prefetch
 from clago_stream.model.jit import inlined, kernel
+from clago_stream.model.refine.passes import Passes, Records
+from clago_stream.model.threads import Threads
 
 WEIGHT_RULE = f"a weight must be a number from 0 to {MAX_WEIGHT:g}"
 
@@ -173,6 +175,11 @@ class Graph:
     def take(self, nodes: Indices) -> Batch:
         """The given nodes' records, copied together so that they are read in sequence."""
         return take(Adjacency.of(self.batch()), np.require(nodes, np.int32, ["C", "W"]))
+
+    def records(self, threads: Threads) -> tuple[Records, Weights]:
+        """The graph as refinement passes over it, and each node's total weight."""
+        adjacency = Adjacency.of(self.batch())
+        return Passes(adjacency, threads), degrees(adjacency)
 
     @classmethod
     def from_edges(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from clago_stream.live.repair import Mask, Repair, members_of, where
 from clago_stream.model import gamma
 from clago_stream.model.adjacency import Adjacency, degrees
-from clago_stream.model.arrays import aligned_zeros, sums_by, with_room
+from clago_stream.model.arrays import sums_by, with_room
 from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.refine.cover import (
     FREE,
@@ -18,9 +18,11 @@ from clago_stream.model.refine.cover import (
     compacted,
     count_in,
     fit_count_costs,
+    padded_rows,
     partition,
     recount,
     row_lengths,
+    trimmed,
     widened,
 )
 from clago_stream.model.refine.objective import Prices, Tally, full_naming
@@ -104,9 +106,9 @@ class Clustering:
         return used
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        cover, lengths = self.cover, row_lengths(self.cover.rows)
+        cover = self.cover
         return {
-            "rows": cover.rows[:, : lengths.max(initial=0)].copy(),
+            "rows": trimmed(cover.rows),
             "degrees": cover.degrees.copy(),
             "labels": np.array([*cover.tally, self._wear]),
             "count_costs": cover.count_costs.copy(),
@@ -116,8 +118,7 @@ class Clustering:
 
     def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         *sums, self._wear = arrays["labels"].copy()
-        rows = np.full((len(arrays["rows"]), self.cover.rows.shape[1]), FREE, np.int32)
-        rows[:, : arrays["rows"].shape[1]] = arrays["rows"]
+        rows = padded_rows(arrays["rows"], self.cover.rows.shape[1])
         costs = arrays["count_costs"].copy()
         self._hold(Cover(rows, arrays["degrees"], Tally(*sums), self.cover.flags, costs))
         self._prices = Prices(*arrays["prices"].tolist())
@@ -125,8 +126,7 @@ class Clustering:
 
     def _hold(self, cover: Cover) -> None:
         """Copy the cover's rows and degrees to arrays that can grow."""
-        self._rows = aligned_zeros(cover.rows.shape, np.int32)
-        self._rows[:] = cover.rows
+        self._rows = padded_rows(cover.rows, cover.rows.shape[1])
         self._degrees, self._flags = cover.degrees.copy(), np.zeros(len(cover.rows), np.uint8)
         self.cover = cover._replace(rows=self._rows, degrees=self._degrees, flags=self._flags)
 

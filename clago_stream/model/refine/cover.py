@@ -112,6 +112,18 @@ def row_lengths(rows: Indices) -> Indices:
 
 
 @kernel
+def differing_rows(rows: Indices, others: Indices) -> Indices:
+    found, count = np.empty(len(rows), np.int32), 0
+    for row in range(len(rows)):
+        differs = False
+        for slot in range(rows.shape[1]):
+            differs |= rows[row, slot] != others[row, slot]
+        found[count] = row
+        count += differs
+    return found[:count]
+
+
+@kernel
 def find_due(cover: Cover, source: Adjacency, first: int, end: int, due: NDArray[np.bool_]) -> None:
     """Mark the records that are worth a visit."""
     flags = cover.flags
@@ -188,11 +200,22 @@ def partition(labels: Indices, degrees: Weights) -> Cover:
     return recount(cover, int(labels.max(initial=0)) + 1)
 
 
+def trimmed(rows: Indices) -> Indices:
+    """A copy without the slots that no row uses, to save or to send."""
+    return rows[:, : row_lengths(rows).max(initial=0)].copy()
+
+
+def padded_rows(rows: Indices, width: int) -> Indices:
+    """Undo `trimmed`, starting on a cache line."""
+    wide = aligned_zeros((len(rows), width), np.int32)
+    wide[:] = FREE
+    wide[:, : rows.shape[1]] = rows
+    return wide
+
+
 def widened(cover: Cover, most_memberships: int) -> Cover:
     """Make room for overlap. Every node is due."""
-    rows = aligned_zeros((len(cover.rows), -(-most_memberships // LANES) * LANES), np.int32)
-    rows[:] = FREE
-    rows[:, 0] = cover.rows[:, 0]
+    rows = padded_rows(cover.rows, -(-most_memberships // LANES) * LANES)
     cover.flags[:] = DUE
     cover = cover._replace(rows=rows, count_costs=np.zeros(most_memberships + 1))
     fit_count_costs(cover, np.zeros(0, np.int32))

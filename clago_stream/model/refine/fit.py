@@ -1,13 +1,14 @@
 """A whole refinement: both stages, from one or several starts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from clago_stream.model.batch import Indices, Weights
-from clago_stream.model.refine.cover import partition, widened
+from clago_stream.model.refine.cover import Cover, partition, widened
 from clago_stream.model.refine.objective import Prices
 from clago_stream.model.refine.overlap_stage import find_overlap
 from clago_stream.model.refine.partition_stage import as_components, as_found, find_partition
@@ -23,6 +24,16 @@ RESTART_ARCS = 2**19  # by default, restarts fit this many arcs in all: a few te
 PARTITION_SPLITS = 2  # rounds, where no overlap stage follows to do them
 
 
+class Progress(NamedTuple):
+    """Enough to go on after a pass. `best` is the best answer of the stages that have ended."""
+
+    restart: int
+    cover: Cover
+    prices: Prices
+    cycle: int
+    best: Found | None
+
+
 @dataclass
 class Refinement:
     """`degrees` are by node and `arcs` counts each edge twice."""
@@ -34,7 +45,9 @@ class Refinement:
     settings: SearchSettings
     disjoint: bool
     threads: Threads
-    after_pass: Callable[[Search], None] = lambda search: None
+    after_pass: Callable[[Progress], None] = lambda progress: None
+    _restart: int = 0
+    _best: Found | None = None
 
     @property
     def restarts(self) -> int:
@@ -45,40 +58,51 @@ class Refinement:
     def overlaps(self) -> bool:
         return not self.disjoint and self.settings.max_memberships > 1
 
-    def _search(self, labels: Indices, seed: int, fineness: float) -> Search:
+    def _report(self, search: Search) -> None:
+        state = (search.cover, search.prices, search.cycle)
+        self.after_pass(Progress(self._restart, *state, self._best))
+
+    def _search(self, cover: Cover, prices: Prices, seed: int, cycle: int = 0) -> Search:
+        most = self.model.k or MAX_COMMUNITIES
+        return Search(self.records, self.threads, cover, prices, most, seed, self._report, cycle)
+
+    def _beginnings(self, start: Indices | None, seed: int) -> Iterator[Search]:
+        fineness = START_RESOLUTIONS[self._restart % len(START_RESOLUTIONS)] if self.overlaps else 1
         total = float(self.degrees.sum())
         prices = Prices(total, self.arcs / total, 0.5, self.settings.resolution * fineness)
-        cover, most = partition(labels, self.degrees), self.model.k or MAX_COMMUNITIES
-        return Search(self.records, self.threads, cover, prices, most, seed, self.after_pass)
+        if start is not None and not self._restart:
+            yield self._search(partition(start, self.degrees), prices, seed)
+        alone = np.arange(len(self.degrees), dtype=np.int32)
+        yield self._search(partition(alone, self.degrees), prices, seed)
 
-    def _attempt(self, starts: list[Indices], seed: int, fineness: float) -> Iterator[Found]:
-        self.records.shuffle(seed)
+    def _keep(self, found: Found) -> None:
+        if self._best is None or found.nats > self._best.nats:
+            self._best = found
+
+    def _partition(self, searches: Iterable[Search]) -> Search:
         splits = 0 if self.overlaps else PARTITION_SPLITS
-        searches = (
-            self._search(labels, seed, fineness if self.overlaps else 1.0) for labels in starts
-        )
         partitions = ((search, find_partition(search, splits)) for search in searches)
         search, between = max(partitions, key=lambda pair: pair[0].nats())
         search.prices = search.prices._replace(resolution=self.settings.resolution)
-        yield as_components(search, between)
-        yield as_found(search)
+        self._keep(as_components(search, between))
+        self._keep(as_found(search))
         if self.overlaps:
             search.cover, search.cycle = widened(search.cover, self.settings.max_memberships), 0
-            yield find_overlap(search)
+        return search
 
-    def run(self, start: Indices | None = None) -> Found:
+    def run(self, start: Indices | None = None, resumed: Progress | None = None) -> Found:
         """Start with every node alone, and from `start` too if given. Keep what saves the most."""
-        if not self.arcs:
-            return Found(sp.csr_array((len(self.degrees), 0)), 0.0, 0.0)
-        alone = np.arange(len(self.degrees), dtype=np.int32)
-        seeds = np.random.default_rng(self.model.seed).integers(2**31, size=self.restarts)
-        found = (
-            each
-            for restart, seed in enumerate(seeds.tolist())
-            for each in self._attempt(
-                [alone] if start is None or restart else [start, alone],
-                seed,
-                START_RESOLUTIONS[restart % len(START_RESOLUTIONS)],
-            )
-        )
-        return max(found, key=lambda each: each.nats)
+        seeds = np.random.default_rng(self.model.seed).integers(2**31, size=self.restarts).tolist()
+        first, self._best = (0, None) if resumed is None else (resumed.restart, resumed.best)
+        for restart in range(first, self.restarts if self.arcs else 0):
+            self._restart, seed = restart, seeds[restart]
+            self.records.shuffle(seed)
+            if resumed is None:
+                search = self._partition(self._beginnings(start, seed))
+            else:
+                search = self._search(resumed.cover, resumed.prices, seed, resumed.cycle)
+                search = self._partition([search]) if search.cover.rows.shape[1] == 1 else search
+                resumed = None
+            if self.overlaps:
+                self._keep(find_overlap(search))
+        return self._best or Found(sp.csr_array((len(self.degrees), 0)), 0.0, 0.0)

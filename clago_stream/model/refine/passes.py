@@ -1,5 +1,6 @@
 """Passes over records in memory, on any number of threads with the same result."""
 
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -14,7 +15,7 @@ from clago_stream.model.refine.move import RIVALS, Leaders, Votes, move_nodes
 from clago_stream.model.refine.neighbours import Around
 from clago_stream.model.refine.objective import Prices
 from clago_stream.model.refine.overlap import Offers, choose_memberships
-from clago_stream.model.refine.ties import TIES_KEPT, Ties, find_ties
+from clago_stream.model.refine.ties import Ties, find_ties
 from clago_stream.model.threads import Threads, cuts
 
 # A piece is one thread's work at a time: about a millisecond, and its copy stays in the cache.
@@ -43,12 +44,12 @@ class Records(Protocol):
 class Passes:
     """`Records` in memory."""
 
-    def __init__(self, records: Adjacency, threads: Threads) -> None:
-        self._records, self._threads = records, threads
+    def __init__(self, records: Adjacency, threads: Threads, rounds: int = ROUNDS) -> None:
+        self._records, self._threads, self._round_count = records, threads, rounds
         self._lengths = records.ends - records.firsts
         self._arcs = int(self._lengths.sum())
         # With too little to share out, one thread applies each change at once.
-        self._at_once = self._arcs < ROUNDS * ARCS_A_PIECE // 8
+        self._at_once = self._arcs < rounds * ARCS_A_PIECE // 8
         self._in_order = self._pieces(np.arange(len(self._lengths), dtype=np.int32))
         self._rounds = [np.arange(len(self._lengths), dtype=np.int32)]
 
@@ -57,9 +58,8 @@ class Passes:
         if self._at_once:
             self._rounds = [random.permutation(len(self._lengths)).astype(np.int32)]
         else:
-            bounds, order = grouped(
-                random.integers(0, ROUNDS, len(self._lengths), np.int32), ROUNDS
-            )
+            turns = random.integers(0, self._round_count, len(self._lengths), np.int32)
+            bounds, order = grouped(turns, self._round_count)
             self._rounds = np.split(order, bounds[1:-1])
 
     def _pieces(self, records: Indices) -> list[Indices]:
@@ -79,18 +79,18 @@ class Passes:
         longest = int(np.diff(batch.starts).max(initial=0))
         return Around.with_room(longest, cover.rows.shape[1], picks, line_of)
 
-    def _visit(self, cover: Cover, prices: Prices, records: Indices) -> Changes:
+    def _visit(self, cover: Cover, prices: Prices, at_once: bool, records: Indices) -> Changes:
         batch = take(self._records, records)
         votes, width = self._votes(cover), cover.rows.shape[1]
         changes = no_changes(len(batch.nodes), width)
         if width == 1:
             rivals = Leaders.with_room(RIVALS)
-            count = move_nodes(cover, prices, batch, (votes, rivals), changes, self._at_once)
+            count = move_nodes(cover, prices, batch, (votes, rivals), changes, at_once)
         else:
             picks = 2 * width
             offers = Offers.with_room(picks)
             scratch = (votes, self._around(cover, batch, picks), offers)
-            count = choose_memberships(cover, prices, batch, scratch, changes, self._at_once)
+            count = choose_memberships(cover, prices, batch, scratch, changes, at_once)
         return first_rows(changes, count)
 
     def due(self, cover: Cover) -> NDArray[np.bool_]:
@@ -102,14 +102,18 @@ class Passes:
 
     def visit(self, cover: Cover, prices: Prices, due: NDArray[np.bool_]) -> int:
         """Apply the step to the marked records, and return how many changed."""
-        changed = 0
+        changed, step = 0, partial(self._visit, cover, prices, self._at_once)
         for records in self._rounds:
-            pieces = self._pieces(records[due[records]])
-            for changes in self._threads.map(lambda each: self._visit(cover, prices, each), pieces):
+            for changes in self._threads.map(step, self._pieces(records[due[records]])):
                 changed += len(changes.nodes)
                 if not self._at_once:
                     commit(cover, changes)
         return changed
+
+    def propose(self, cover: Cover, prices: Prices) -> list[Changes]:
+        """What the records that are due would change, with the cover left as it is."""
+        pieces = self._pieces(np.flatnonzero(self.due(cover)).astype(np.int32))
+        return self._threads.map(partial(self._visit, cover, prices, False), pieces)
 
     def sweep(self, cover: Cover, prices: Prices) -> int:
         due = self.due(cover)
@@ -123,8 +127,7 @@ class Passes:
 
         def find(records: Indices) -> Ties:
             batch = take(self._records, records)
-            room = TIES_KEPT + min(len(batch.neighbours), (TIES_KEPT + 1) * len(records))
-            ties = Ties(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
+            ties = Ties.with_room(len(records), len(batch.neighbours))
             count = find_ties(cover.rows, batch, self._votes(cover), ties)
             return first_rows(ties, count)
 

@@ -1,12 +1,12 @@
 """The graph between communities: the weight inside each, and its heaviest ties to others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from clago_stream.model.arrays import concatenated, sums_by
+from clago_stream.model.arrays import concatenated, first_rows, grouped, sums_by
 from clago_stream.model.batch import Batch, Indices, Weights
 from clago_stream.model.jit import kernel
 from clago_stream.model.refine.cover import FREE
@@ -15,6 +15,7 @@ from clago_stream.model.refine.move import Leaders, Votes, cast_votes, count_vot
 # Most ties are noise, and together they are as many as the edges. Dropping the light ones can
 # only put a merge off until the next round.
 TIES_KEPT = 24
+_FOLD_ABOVE = 2**20  # ties: 16 MB, which is not worth the work
 
 
 class Ties(NamedTuple):
@@ -23,6 +24,11 @@ class Ties(NamedTuple):
     sources: Indices
     targets: Indices
     weights: Weights
+
+    @classmethod
+    def with_room(cls, records: int, arcs: int) -> "Ties":
+        room = TIES_KEPT + min(arcs, (TIES_KEPT + 1) * records)
+        return cls(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
 
 
 @kernel
@@ -46,6 +52,29 @@ def find_ties(labels: Indices, batch: Batch, votes: Votes, ties: Ties) -> int:
             ties.sources[place] = source
         end = start if source == FREE else end
     return end
+
+
+def folded(shares: Iterable[list[Ties]], community_count: int) -> list[Ties]:
+    """Join the ties that separate shares of the records give, in room for a few of each community.
+
+    Each share keeps its own heaviest ties, so all of them together could be as many as the edges.
+    """
+    held: list[Ties] = []
+    for share in shares:
+        held += share
+        if sum(len(part.sources) for part in held) > _FOLD_ABOVE + 2 * TIES_KEPT * community_count:
+            held = [_heaviest(concatenated(held), community_count)]
+    return held
+
+
+def _heaviest(ties: Ties, count: int) -> Ties:
+    """Treat each community as a node, whose edges are its ties."""
+    starts, order = grouped(ties.sources, count)
+    labels = np.arange(count, dtype=np.int32)
+    batch = Batch(labels, starts, ties.targets[order], ties.weights[order])
+    kept = Ties.with_room(count, len(order))
+    votes = Votes(np.zeros(count + 2), np.zeros(count + 2, np.int32))
+    return first_rows(kept, find_ties(labels.reshape(-1, 1), batch, votes, kept))
 
 
 def summed(parts: Sequence[Ties], community_count: int) -> tuple[Weights, sp.csr_array]:
