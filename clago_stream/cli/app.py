@@ -24,6 +24,7 @@ COMMANDS = (
     "track",
     "generate",
     "score",
+    "report",
 )
 
 logger = logging.getLogger(__name__)

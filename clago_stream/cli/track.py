@@ -44,17 +44,17 @@ def track(
     from clago_stream.atomic import replacing
     from clago_stream.graph.contacts import read_contacts
     from clago_stream.live.windows import Windows
-    from clago_stream.output.files import write_result
-    from clago_stream.output.timeline import TIMELINE_FILES, by_id, shown, writing_timeline
+    from clago_stream.output.files import RESULT_FILES
+    from clago_stream.output.timeline import TIMELINE_FILES, shown, write_last, writing_timeline
 
     contacts = read_contacts(events)
     windows = Windows(contacts, length, stride, count_contacts)
     happened: Counter[str] = Counter()
     fit_seconds, steps_with_edges = 0.0, 0
-    with replacing([output / name for name in TIMELINE_FILES]) as drafts:
+    with replacing([output / name for name in TIMELINE_FILES + RESULT_FILES]) as drafts:
         with (
             progress("Tracking") as report,
-            writing_timeline(*drafts) as timeline,
+            writing_timeline(*drafts[:2]) as timeline,
             closing(windows.follow(settings, search.threads)) as snapshots,
         ):
             started = time.perf_counter()
@@ -86,7 +86,7 @@ def track(
                 "max_memberships": settings.max_memberships,
             },
         }
-        write_result(output, now.memberships.ids, by_id(now.memberships), summary)
+        write_last(drafts[2:], now.memberships, summary)
     logger.info(
         f"Tracked {windows.steps:,} steps ({summary['empty_steps']:,} empty) with "
         f"{happened.total():,} events. The last has {summary['communities']:,} communities among "

@@ -74,16 +74,17 @@ def drift_scores(steps: Sequence[Comparison]) -> dict[str, Any]:
     The first step's births are not counted. `ids_kept` is the least, over the steps, of the part
     of the lasting planted communities that are found under the id they had a step earlier.
     """
-    waiting: list[tuple[int, Any]] = []
+    waiting: list[tuple[int, Event, dict[int, int]]] = []  # with the names just before it
     real, kept = 0, []
     for number, (before, now) in enumerate(pairwise(steps)):
         waiting = [each for each in waiting if each[0] >= number - LATEST]
-        waiting += [(number, _gist(event)) for event in now.planted]
+        waiting += [(number, event, before.names) for event in now.planted]
         for event in now.found:
-            gist = _gist(renamed(event, before.names, now.names))
-            if match := next((each for each in waiting if each[1] == gist), None):
-                waiting.remove(match)
-                real += 1
+            for place, (_, planted, names) in enumerate(waiting):
+                if _gist(renamed(event, names, now.names)) == _gist(planted):
+                    real += 1
+                    del waiting[place]
+                    break
         ended = {each for event in now.planted for each in {*event["from"]} - {*event["to"]}}
         lasting = [pair for pair in before.names.items() if pair[1] not in ended]
         kept.append(sum(now.names.get(ours) == it for ours, it in lasting) / max(len(lasting), 1))

@@ -5,13 +5,13 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from clago_stream.graph.graph import Graph
-from clago_stream.model.arrays import sums_by
-from clago_stream.model.batch import Offsets
+from clago_stream.model.batch import Indices, Offsets, Weights
 from clago_stream.model.gamma import strongest
 
 OUTSIDE = -1  # the label of the seat that holds a node's edges to other communities
 
-_ROUNDS = 8  # of matching; each leaves only the stubs that clashed, and those wait for a later step
+_ROUNDS = 4  # of each kind of matching; stubs that still clash wait for a later step
+_SPARE = 1.25  # old stubs freed for each that newcomers need, since the cutting is random
 
 Mask = NDArray[np.bool_]
 
@@ -52,20 +52,43 @@ class Seating:
         if not moved.any():
             return
         self.edges = self.edges[~moved[self.edges].any(axis=1) & self._allowed(self.edges)]
-        self._make_room(moved)
-        taken = np.sort(self.keys(self.edges))
+        groups = (self.labels - OUTSIDE).astype(np.int32)
+        new, old = (np.bincount(groups, self._degrees * each) for each in (moved, ~moved))
+        # Newcomers hold half of the free stubs. Matched at random, they would form a clique.
+        to_old = old / np.maximum(new + old, 1)
+        self._free(groups, ~moved, _SPARE * new * to_old)
+        self._taken = np.sort(self.keys(self.edges))
+        among_new = self._rng.binomial(self._degrees, 1 - to_old[groups])
         for _ in range(_ROUNDS):
-            stubs = self._rng.permutation(np.repeat(np.arange(len(self.nodes)), self._lacking()))
-            stubs = stubs[np.argsort(self.labels[stubs], kind="stable")]
-            pairs = stubs[: len(stubs) // 2 * 2].reshape(-1, 2)
-            first, second = pairs.T
-            pairs = pairs[(self.labels[first] == self.labels[second]) & (first != second)]
-            pairs = pairs[self._allowed(pairs)]
-            keys, firsts = np.unique(self.keys(pairs), return_index=True)
-            places = np.searchsorted(taken, keys)
-            new = np.append(taken, -1)[places] != keys
-            self.edges = np.concatenate([self.edges, pairs[firsts[new]]])
-            taken = np.insert(taken, places[new], keys[new])
+            lacking = self._lacking()
+            seekers = self._stubs(moved * np.maximum(lacking - among_new, 0))
+            hosts = self._stubs(~moved * lacking)
+            _, left, right = np.intersect1d(self._ranks(seekers), self._ranks(hosts), True, True)
+            self._join(np.column_stack([seekers[left], hosts[right]]))
+        for allowed in [moved] * _ROUNDS + [np.ones_like(moved)] * _ROUNDS:
+            stubs = self._stubs(allowed * self._lacking())
+            self._join(stubs[: len(stubs) // 2 * 2].reshape(-1, 2))
+
+    def _stubs(self, counts: Offsets) -> Offsets:
+        """Each seat that many times, by label and otherwise at random."""
+        stubs = self._rng.permutation(np.repeat(np.arange(len(counts)), counts))
+        return stubs[np.argsort(self.labels[stubs], kind="stable")]
+
+    def _ranks(self, stubs: Offsets) -> Offsets:
+        """One number for a stub's label and its place among that label's stubs."""
+        labels = self.labels[stubs]
+        return np.asarray((labels << 32) + np.arange(len(stubs)) - np.searchsorted(labels, labels))
+
+    def _join(self, pairs: Offsets) -> None:
+        """Add the pairs of seats that make new, valid edges."""
+        first, second = pairs.T
+        pairs = pairs[(self.labels[first] == self.labels[second]) & (first != second)]
+        pairs = pairs[self._allowed(pairs)]
+        keys, firsts = np.unique(self.keys(pairs), return_index=True)
+        places = np.searchsorted(self._taken, keys)
+        new = np.append(self._taken, -1)[places] != keys
+        self.edges = np.concatenate([self.edges, pairs[firsts[new]]])
+        self._taken = np.insert(self._taken, places[new], keys[new])
 
     def _held(self) -> Offsets:
         return np.bincount(self.edges.ravel(), minlength=len(self.nodes))
@@ -80,19 +103,13 @@ class Seating:
     def _allowed(self, edges: Offsets) -> Mask:
         """An outside edge may not join nodes that share a community."""
         allowed: Mask = self.labels[edges[:, 0]] != OUTSIDE
-        allowed[~allowed] = np.diff(self._shared(self.nodes[edges[~allowed]]).indptr) == 0
+        if not allowed.all():
+            allowed[~allowed] = np.diff(self._shared(self.nodes[edges[~allowed]]).indptr) == 0
         return allowed
 
-    def _make_room(self, moved: Mask) -> None:
-        """Cut old edges until newcomers meet old members as often as chance would have it.
-
-        Otherwise newcomers would find only each other, and form a community of their own.
-        """
-        groups = (self.labels - OUTSIDE).astype(np.int32)
-        new, old, free = (
-            sums_by(groups, stubs.astype(np.float64), int(groups.max()) + 1)
-            for stubs in (self._degrees * moved, self._degrees * ~moved, self._lacking() * ~moved)
-        )
-        chance = (new * old / np.maximum(new + old, 1) - free) / np.maximum(old - free, 1)
+    def _free(self, groups: Indices, old: Mask, wanted: Weights) -> None:
+        """Cut edges at random until each group's old seats have about that many free stubs."""
+        free, held = (np.bincount(groups, old * each) for each in (self._lacking(), self._held()))
+        chance = (wanted - free) / np.maximum(held, 1)
         cut = self._rng.random(len(self.edges)) < chance[groups[self.edges[:, 0]]]
         self.edges = self.edges[~cut]

@@ -1,7 +1,7 @@
 """Memberships and events over time: `timeline.csv` and `events.jsonl`."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from clago_stream.live.tracker import Memberships
 from clago_stream.live.windows import Time
 from clago_stream.output.escape import csv_field
-from clago_stream.output.files import _create, _protected
+from clago_stream.output.files import _create, _protected, _write_memberships, write_communities
 
 TIMELINE_FILES = ("timeline.csv", "events.jsonl")
 
@@ -22,13 +22,6 @@ _ROWS_AT_ONCE = 1 << 14
 
 def shown(time: Time) -> int | float | str:
     return time.isoformat().replace("+00:00", "Z") if isinstance(time, datetime) else time
-
-
-def by_id(now: Memberships) -> sp.csr_array:
-    """Gamma with the community ids as its column numbers."""
-    shape = (len(now.ids), int(now.communities.max(initial=-1)) + 1)
-    columns = now.communities[now.gamma.indices]
-    return sp.csr_array((now.gamma.data, columns, now.gamma.indptr), shape=shape)
 
 
 class Timeline:
@@ -52,3 +45,14 @@ class Timeline:
 def writing_timeline(rows: Path, events: Path) -> Iterator[Timeline]:
     with _create(rows) as rows_file, _create(events) as events_file:
         yield Timeline(rows_file, events_file)
+
+
+def write_last(paths: Sequence[Path], now: Memberships, summary: Mapping[str, Any]) -> None:
+    """The result files, under the lasting ids. `community_ids` names the communities' lines."""
+    communities, memberships, summary_file = paths
+    write_communities(communities, now.ids, now.gamma)
+    shape = (len(now.ids), int(now.communities.max(initial=-1)) + 1)
+    by_id = (now.gamma.data, now.communities[now.gamma.indices], now.gamma.indptr)
+    _write_memberships(memberships, now.ids, sp.csr_array(by_id, shape=shape))
+    facts = {**summary, "community_ids": now.communities.tolist()}
+    summary_file.write_text(json.dumps(facts, indent=2) + "\n", "utf-8")
