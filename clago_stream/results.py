@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from clago_stream.model import gamma
-from clago_stream.model.batch import Indices
+from clago_stream.model.batch import Indices, Offsets
 from clago_stream.model.clag import Clag
 from clago_stream.settings import ResultSettings
 
@@ -19,7 +19,8 @@ from clago_stream.settings import ResultSettings
 class Result:
     """`memberships` is nodes by communities, and `labels` each node's main one, or -1.
 
-    `model()` gives the state from which online updates go on.
+    `model()` gives the state from which online updates go on. In a live result, `community_ids`
+    names the columns.
     """
 
     ids: NDArray[Any]
@@ -27,6 +28,7 @@ class Result:
     labels: Indices
     summary: dict[str, Any]
     model: Callable[[], Clag]
+    community_ids: Offsets | None = None
 
 
 def make_result(
@@ -36,12 +38,16 @@ def make_result(
     facts: dict[str, Any],
     model: Callable[[], Clag],
     started: float,
+    community_ids: Offsets | None = None,
 ) -> Result:
     """`facts` join the summary. `started` is the fit's start, by `time.perf_counter`."""
     memberships = gamma.gamma(weights, wanted.alpha or 0.0)
     if wanted.disjoint:
         memberships = gamma.partition_matrix(gamma.strongest(memberships))
     found = np.count_nonzero(np.bincount(memberships.indices))
+    if community_ids is not None:
+        community_ids = community_ids[gamma.order_by_size(memberships, wanted.min_size or 0)]
+        facts = facts | {"community_ids": community_ids.tolist()}
     memberships = gamma.compact(memberships, wanted.min_size or 0)
     labels = gamma.strongest(memberships)
     summary = {
@@ -54,4 +60,4 @@ def make_result(
         "fit_seconds": round(time.perf_counter() - started, 4),
         "dropped": {},
     }
-    return Result(ids, memberships, labels, summary | facts, model)
+    return Result(ids, memberships, labels, summary | facts, model, community_ids)

@@ -8,7 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from clago_stream.cli import options
+import typer
+
+from clago_stream.cli import live_options, options
 from clago_stream.cli.console import progress, set_log_format
 from clago_stream.cli.options import option
 from clago_stream.errors import InputError
@@ -16,7 +18,6 @@ from clago_stream.stream.schedule import Schedule
 
 if TYPE_CHECKING:
     from clago_stream.stream.address import Address
-    from clago_stream.stream.outbox import OpenOutbox
     from clago_stream.stream.status import Status
 
 logger = logging.getLogger(__name__)
@@ -85,15 +86,13 @@ def _monitoring(host: str, port: int | None) -> Iterator["Status"]:
         yield status
 
 
-def _topic_outbox(flag: str, topic: str, read: "Address", config: Path | None) -> "OpenOutbox":
-    """An outbox on the brokers that the command was given."""
-    from clago_stream.stream.outbox import TopicOutbox
-
+def _output_topic(read: "Address", config: Path | None, flag: str, topic: str) -> "Address":
+    """A topic on the brokers that the command was given."""
     if topic == read.topic:
         raise InputError(f"{flag} {topic} is the topic being read: name another")
     if not read.bootstrap_servers:
         raise InputError(f"{flag} {topic} needs --bootstrap-servers HOST:PORT")
-    return partial(TopicOutbox, options.address(None, topic, read.bootstrap_servers, config))
+    return options.address(None, topic, read.bootstrap_servers, config)
 
 
 def consume(
@@ -107,6 +106,18 @@ def consume(
     k: options.K = None,
     method: options.Method = None,
     seed: options.Seed = None,
+    live: live_options.Live = False,
+    window: live_options.Window = None,
+    settle_every: live_options.SettleEvery = None,
+    resolution: live_options.Resolution = None,
+    max_memberships: live_options.MaxMemberships = None,
+    threads: live_options.Threads = None,
+    start_from: live_options.StartFrom = None,
+    graph: live_options.StartGraph = None,
+    memberships_topic: live_options.MembershipsTopic = None,
+    memberships_file: live_options.MembershipsFile = None,
+    events_topic: live_options.EventsTopic = None,
+    events_file: live_options.EventsFile = None,
     checkpoint_every: Every = None,
     checkpoint_seconds: Seconds = Schedule.seconds,
     on_error: OnError = "skip",
@@ -115,6 +126,7 @@ def consume(
     metrics_host: MetricsHost = "127.0.0.1",
     config: options.Config = None,
     log_format: LogFormat = "plain",  # after `config`, which may hold it
+    context: typer.Context = None,  # type: ignore[assignment]  # Typer knows it by this type
 ) -> bool:
     """Learn communities from a stream, saving checkpoints. It resumes by itself.
 
@@ -124,25 +136,43 @@ def consume(
     if on_error not in ("skip", "fail"):
         raise InputError(f"on-error must be skip or fail, not {on_error!r}")
     schedule = Schedule(checkpoint_every, checkpoint_seconds)
+    live_flags = {
+        "window": window,
+        "settle_every": settle_every,
+        "resolution": resolution,
+        "max_memberships": max_memberships,
+        "threads": threads,
+        "start_from": start_from,
+        "graph": graph,
+        "memberships_topic": memberships_topic,
+        "memberships_file": memberships_file,
+        "events_topic": events_topic,
+        "events_file": events_file,
+    }
+    if not live:
+        live_options.refuse_live_flags(live_flags, context)
     with (
         _stop_requests() as should_stop,
         _monitoring(metrics_host, metrics_port) as status,
         progress("Consuming") as report,
     ):
         from clago_stream.stream import consumer, dead_letters
+        from clago_stream.stream.outbox import TopicOutbox
 
         address = options.address(log, topic, bootstrap_servers, config)
+        find_topic = partial(_output_topic, address, config)
+        engine = live_options.live_engine(live_flags, k, method, seed, find_topic) if live else None
         outboxes = {}
         if dead_letter_topic is not None:
-            outboxes[dead_letters.OUTBOX] = _topic_outbox(
-                "--dead-letter-topic", dead_letter_topic, address, config
-            )
+            letters = find_topic("--dead-letter-topic", dead_letter_topic)
+            outboxes[dead_letters.OUTBOX] = partial(TopicOutbox, letters)
         stream, counters, new_records = consumer.consume(
             address,
             checkpoint_dir,
             k=k,
             method=method,
             seed=seed,
+            open_engine=engine,
             outboxes=outboxes,
             strict=on_error == "fail",
             group=group or f"clago-{checkpoint_dir.resolve().name}",

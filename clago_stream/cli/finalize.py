@@ -51,11 +51,12 @@ def finalize(
 
     from clago_stream import fitting
     from clago_stream.graph.read import read_graph
+    from clago_stream.output.files import renumbered
     from clago_stream.stream.publish import publish
     from clago_stream.stream.replay import read_stream
-    from clago_stream.stream.state import load
+    from clago_stream.stream.state import State, read_state
 
-    state = load(folder)
+    state = read_state(folder, search.threads)
     if output_topic is not None and output_topic == state.bookmark.get("topic"):
         raise InputError(f"--output-topic {output_topic} holds the records: choose another topic")
     with ExitStack() as stack:
@@ -66,17 +67,28 @@ def finalize(
             settings = options.client_settings(config)
             sink = KafkaSink(output_topic, bootstrap_servers or "", settings, compacted=True)
             stack.callback(sink.close)
-        edges = None if graph is None else read_graph(graph)
-        if has_stream:
-            with closing(options.address(log, topic, bootstrap_servers, config).source()) as source:
-                edges = read_stream(source, state.bookmark)
-        result = fitting.finalize(state.model, state.table, search, wanted, edges)
+        if isinstance(state, State):
+            edges = None if graph is None else read_graph(graph)
+            if has_stream:
+                stream = options.address(log, topic, bootstrap_servers, config)
+                with closing(stream.source()) as source:
+                    edges = read_stream(source, state.bookmark)
+            result = fitting.finalize(state.model, state.table, search, wanted, edges)
+        else:
+            if graph is not None or has_stream:
+                given = "the stream" if has_stream else "--graph"
+                logger.info(f"A live checkpoint holds its graph, so {given} is not read.")
+            if search != SearchSettings(threads=threads):
+                logger.warning("a live checkpoint keeps its own --resolution and --max-memberships")
+            result = state.result(wanted)
         result.summary["stream"] = state.counters
         if output is not None:
             deliver(result, output)
         if sink is not None:
             with progress("Publishing") as report:
-                publish(result.ids, result.memberships, sink, report)
+                publish(
+                    result.ids, renumbered(result.memberships, result.community_ids), sink, report
+                )
             logger.info(
                 f"Published {len(result.ids):,} nodes in {result.summary['communities']:,} "
                 f"communities to {sink.name}."

@@ -23,7 +23,7 @@ def deliver(result: "Result", folder: Path) -> None:
     from clago_stream.output.files import write_result
 
     summary = result.summary
-    write_result(folder, result.ids, result.memberships, summary)
+    write_result(folder, result.ids, result.memberships, summary, result.community_ids)
     logger.info(
         f"Found {summary['communities']:,} communities among {summary['nodes']:,} nodes in "
         f"{summary['fit_seconds']:.2f} s ({summary['overlapping_nodes']:,} nodes in several, "

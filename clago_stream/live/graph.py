@@ -111,6 +111,10 @@ class LiveGraph:
     def advance(self, time: float) -> None:
         self._totals[CLOCK] = max(self.clock, time)
 
+    def date(self, time: float) -> None:
+        """Count every edge as given at that time. For those that came before any time was known."""
+        self._pool.times[: int(self._totals[USED])] = time
+
     def take_stir(self) -> Weights:
         """Expire old edges. Return the weight that each node gained and lost, and start afresh."""
         if self.window is not None:

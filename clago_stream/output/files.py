@@ -45,6 +45,15 @@ def _canonical(memberships: csr_array) -> csr_array:
     return memberships
 
 
+def renumbered(memberships: csr_array, community_ids: NDArray[Any] | None) -> csr_array:
+    """With column j moved to `community_ids[j]`, if they are given."""
+    if community_ids is None:
+        return memberships
+    content = (memberships.data, community_ids[memberships.indices], memberships.indptr)
+    shape = (memberships.shape[0], int(community_ids.max(initial=-1)) + 1)
+    return csr_array(content, shape=shape).sorted_indices()
+
+
 def write_communities(path: str | PathLike[str], ids: NDArray[Any], memberships: csr_array) -> None:
     """Write community j on line j + 1, with its members in node order and tabs between them."""
     members = _canonical(memberships).tocsc()
@@ -91,8 +100,12 @@ def write_result(
     ids: NDArray[Any],
     memberships: csr_array,
     summary: Mapping[str, Any],
+    community_ids: NDArray[Any] | None = None,
 ) -> None:
-    """Write all three files, or leave the earlier ones as they were."""
+    """Write all three files, or leave the earlier ones as they were.
+
+    `memberships.csv` calls the columns by `community_ids`, if they are given.
+    """
     if memberships.shape[0] != len(ids):
         raise ValueError(f"{len(ids)} ids for {memberships.shape[0]} rows of memberships")
     memberships = _canonical(memberships)
@@ -100,7 +113,7 @@ def write_result(
     with replacing([Path(folder, name) for name in RESULT_FILES]) as drafts:
         communities_draft, memberships_draft, summary_draft = drafts
         write_communities(communities_draft, ids, memberships)
-        _write_memberships(memberships_draft, ids, memberships)
+        _write_memberships(memberships_draft, ids, renumbered(memberships, community_ids))
         summary_draft.write_bytes(summary_text.encode())
 
 

@@ -1,34 +1,24 @@
-"""The consumer loop. One thread reads and decodes, one applies, and one writes checkpoints."""
+"""Open a folder, a stream, an engine and its outboxes, and run the loop on them."""
 
 import logging
-import time
-from collections import Counter, deque
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, nullcontext
-from datetime import UTC, datetime
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from typing import NamedTuple
 
 from clago_stream.stream import dead_letters
 from clago_stream.stream.address import Address
 from clago_stream.stream.checkpoint import CheckpointWriter, understanding
-from clago_stream.stream.checkpoint_format import Checkpoint
-from clago_stream.stream.engine import Engine, OpenEngine, WorkT
+from clago_stream.stream.engine import OpenEngine
+from clago_stream.stream.loop import Consumer, Saved
 from clago_stream.stream.outbox import FileOutbox, Mark, OpenOutbox, Outbox
-from clago_stream.stream.reader import Barrier, Reader
 from clago_stream.stream.schedule import Schedule
-from clago_stream.stream.source import Source
 from clago_stream.stream.state import ClagEngine
 from clago_stream.stream.status import Status
 
 logger = logging.getLogger(__name__)
-
-READ_AHEAD = 3  # batches of a few megabytes: enough to even out the two threads' pace
-
-Step = TypeVar("Step")
 
 
 class Consumed(NamedTuple):
@@ -37,139 +27,6 @@ class Consumed(NamedTuple):
     stream: str
     counters: dict[str, int]
     new_records: int
-
-
-class Saved(NamedTuple):
-    """The loop's own share of a checkpoint."""
-
-    bookmark: dict[str, Any] | None
-    counters: dict[str, int]
-    marks: dict[str, Mark]
-    written: float | None
-
-    @classmethod
-    def of(cls, checkpoint: Checkpoint | None) -> Self:
-        if checkpoint is None:
-            return cls(None, {}, {}, None)
-        facts = checkpoint.metadata
-        written = datetime.fromisoformat(facts["written"]).timestamp()
-        return cls(facts["bookmark"], facts["counters"], facts.get("outboxes", {}), written)
-
-
-def _read_ahead(steps: Iterator[Step], thread: ThreadPoolExecutor) -> Iterator[Step]:
-    coming = deque(thread.submit(lambda: next(steps, None)) for _ in range(READ_AHEAD))
-    while (step := coming.popleft().result()) is not None:
-        coming.append(thread.submit(lambda: next(steps, None)))
-        yield step
-
-
-class Consumer(Generic[WorkT]):
-    """Feeds any source to any engine, so that each record counts once whenever the process dies."""
-
-    def __init__(
-        self,
-        source: Source,
-        engine: Engine[WorkT],
-        writer: CheckpointWriter,
-        saved: Saved,
-        outboxes: Mapping[str, Outbox],
-        status: Status,
-        strict: bool,
-    ) -> None:
-        """The source, the engine and the outboxes are as `saved` left them."""
-        self.counters = Counter({"records": 0, "rejected": 0, **saved.counters})
-        self._saved = saved
-        self._source = source
-        self._engine = engine
-        self._writer = writer
-        self._outboxes = outboxes
-        self._dead_letters = dead_letters.DeadLetters(outboxes[dead_letters.OUTBOX], source.name)
-        self._status = status
-        self._strict = strict
-        self._writing: Future[None] | None = None
-        self._ended = False
-
-    def run(
-        self,
-        schedule: Schedule,
-        should_stop: Callable[[], bool],
-        report: Callable[[int, int | None], None],
-    ) -> None:
-        """Return when the source ends or `should_stop()`, with everything applied on the disk."""
-
-        def before_poll() -> bool:
-            self._status.polled_at = time.monotonic()
-            return should_stop() or self._has_failed()
-
-        reader = Reader(self._source, self._engine, schedule, self._strict)
-        steps = reader.steps(before_poll, resumed=self._saved.bookmark is not None)
-        self._show_start()
-        with ThreadPoolExecutor(1, "read") as reading, ThreadPoolExecutor(1, "write") as writing:
-            try:
-                for step in _read_ahead(steps, reading):
-                    if isinstance(step, Barrier):
-                        self._commit(step, writing)
-                    else:
-                        self._apply(step)
-                        report(self.counters["records"], None)
-            finally:
-                self._ended = True
-                self._status.source = None
-                self._finish_writing()
-
-    def _show_start(self) -> None:
-        status = self._status
-        status.records, status.rejected = self.counters["records"], self.counters["rejected"]
-        status.communities = self._engine.describe()["figures"].get("communities")
-        status.checkpoint_time = self._saved.written
-        status.source = self._source
-
-    def _has_failed(self) -> bool:
-        writing = self._writing
-        return self._ended or bool(writing and writing.done() and writing.exception())
-
-    def _finish_writing(self) -> None:
-        if self._writing is not None:
-            self._writing.result()
-
-    def _apply(self, work: WorkT) -> None:
-        records = int(work.record_counts.sum())
-        rejected = () if self._strict else work.rejected  # the reader stops before it
-        self.counters.update(self._engine.apply(work, self._outboxes))
-        self.counters.update(records=records, rejected=len(rejected))
-        self._status.count(records, len(rejected))
-        self._dead_letters.add(rejected)
-        for outbox in self._outboxes.values():
-            outbox.flush()
-
-    def _commit(self, barrier: Barrier, thread: ThreadPoolExecutor) -> None:
-        # 1. The reader took the positions and node ids after some message. Every record up to
-        #    that message is now applied, and none beyond it.
-        # 2. Wait for the previous write: its failure stops us, and only one copy is ever held.
-        self._finish_writing()
-        # 3. Make the output durable. The mark of an outbox that this run lacks is kept.
-        started = time.monotonic()
-        marks = self._saved.marks | {name: each.seal() for name, each in self._outboxes.items()}
-        # 4. Copy the model. The stream waits for nothing after this.
-        arrays = barrier.arrays | self._engine.snapshot()
-        metadata = self._engine.describe() | {
-            "engine": self._engine.name,
-            "bookmark": barrier.bookmark,
-            "counters": dict(self.counters),
-            "outboxes": marks,
-            "written": datetime.now(UTC).isoformat(timespec="seconds"),
-        }
-        # 5. In the background: write a draft, sync it, rename it, sync the folder, and drop old
-        #    checkpoints. The rename commits. A crash before it resumes from the previous one.
-        self._writing = thread.submit(self._write, Checkpoint(metadata, arrays), started)
-
-    def _write(self, checkpoint: Checkpoint, started: float) -> None:
-        self._writer.write(checkpoint)
-        self._status.checkpoint_seconds = time.monotonic() - started
-        self._status.checkpoint_time = time.time()
-        self._status.communities = checkpoint.metadata["figures"].get("communities")
-        # 6. Tell the group, for lag tools. Nothing reads that back.
-        self._source.commit(checkpoint.metadata["bookmark"])
 
 
 def _open_outboxes(
@@ -219,6 +76,8 @@ def consume(
             engine, saved = open_engine(checkpoint, folder), Saved.of(checkpoint)
         del checkpoint  # else its arrays would stay in memory after the model outgrows them
         source = stack.enter_context(closing(address.source(group, skip_lost)))
+        if (journal := engine.journal(source)) is not None:
+            source = stack.enter_context(closing(journal))
         source.seek(saved.bookmark)
         if until_end:
             source.stop_at(None)
@@ -226,8 +85,11 @@ def consume(
         if saved.bookmark is not None:
             logger.info(f"Resuming {source.name} after {earlier:,} records.")
             source.commit(saved.bookmark)  # the last run may have died before it could
+        owner = f"{folder.resolve()} {source.name}"
         # Only now that the stream is known to be the right one, since opening cuts files back.
-        opened = _open_outboxes(wanted, saved, f"{folder.resolve()} {source.name}", stack)
+        opened = _open_outboxes({**engine.outboxes, **wanted}, saved, owner, stack)
         consumer = Consumer(source, engine, writer, saved, opened, status or Status(), strict)
+        if journal is not None and saved.bookmark is None:
+            consumer.save_start()
         consumer.run(schedule or Schedule(), should_stop, report)
     return Consumed(source.name, dict(consumer.counters), consumer.counters["records"] - earlier)

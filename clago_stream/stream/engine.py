@@ -7,10 +7,13 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from clago_stream.errors import InputError
 from clago_stream.stream.checkpoint_format import Arrays, Checkpoint
 from clago_stream.stream.codec import Rejected
-from clago_stream.stream.outbox import Outbox
-from clago_stream.stream.source import Message
+from clago_stream.stream.outbox import OpenOutbox, Outbox
+from clago_stream.stream.source import Message, Source
+
+LIVE = "live"  # the name of the engine of `consume --live`
 
 
 class Work(Protocol):
@@ -33,6 +36,10 @@ class Engine(Protocol[WorkT]):
     """
 
     name: str
+    outboxes: Mapping[str, OpenOutbox]  # those that `apply` needs
+
+    def journal(self, source: Source) -> Source | None:
+        """What to read in place of the source, if output must come out the same after a crash."""
 
     def decode(self, messages: Sequence[Message], strict: bool) -> WorkT:
         """Decode, without touching anything that `apply` uses.
@@ -56,3 +63,15 @@ class Engine(Protocol[WorkT]):
 
 OpenEngine = Callable[[Checkpoint | None, Path], Engine[Any]]
 """Restores an engine from a checkpoint of the folder, or starts one."""
+
+
+def refuse_conflicts(given: Mapping[str, object], saved: Mapping[str, object], at: Path) -> None:
+    """Raise InputError for a flag that was given and is not the checkpoint's."""
+    for name, value in given.items():
+        if value is not None and value != saved[name]:
+            flag = "--" + name.replace("_", "-")
+            made = f"without {flag}" if saved[name] is None else f"with {flag} {saved[name]}"
+            raise InputError(
+                f"{flag} {value} conflicts with the checkpoint in {at}, made {made}: "
+                "leave the flag out, or use another --checkpoint-dir"
+            )

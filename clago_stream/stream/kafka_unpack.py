@@ -17,7 +17,8 @@ CHECKED_RELEASES = ("3.0.13",)
 
 
 def as_message(record: Any) -> Message:
-    return Message(record.partition, record.offset, record.offset + 1, record.key, record.value)
+    place = (record.partition, record.offset, record.offset + 1)
+    return Message(*place, record.key, record.value, record.timestamp)
 
 
 def unpack_directly(consumer: Any) -> bool:
@@ -51,7 +52,10 @@ class _Direct:
                 for record in batch:
                     offset = record.offset
                     self.next_fetch_offset = after = offset + 1
-                    yield new(Message, (partition, offset, after, record.key, record.value))
+                    yield new(
+                        Message,
+                        (partition, offset, after, record.key, record.value, record.timestamp),
+                    )
             if is_modern:  # past markers, and messages that compaction took from the batch's end
                 self.next_fetch_offset = batch.next_offset
         self.drain()

@@ -234,6 +234,11 @@ class LogSink:
         with _explaining("write", self._path):
             self._append(b"".join((message_head(len(value), crc32c(value)), value, END_MARK)))
 
+    def sync(self) -> None:
+        """Make the messages sent so far durable."""
+        with _explaining("write", self._path):
+            os.fsync(self._file.descriptor)
+
     def close(self) -> None:
         if self._closed:
             return

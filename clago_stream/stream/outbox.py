@@ -16,6 +16,7 @@ from clago_stream.stream.address import Address
 from clago_stream.stream.codec.parts import PART_BYTES
 
 ID_HEADER = "clago-id"
+SEQ_HEADER = "seq"
 
 Entry = Mapping[str, Any]
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
@@ -29,21 +30,25 @@ class Mark(TypedDict):
 
 
 class Outbox(ABC):
-    """Numbers its entries OWNER-0, OWNER-1 and so on. Only the applying thread may use it."""
+    """Numbers its entries OWNER-0, OWNER-1 and so on. Only the applying thread may use it.
+
+    If `sequenced`, each entry holds its bare number as "seq", and a file is the owner's alone.
+    """
 
     name: str
     entry_bytes: int  # the most JSON that one entry should take
 
-    def __init__(self, mark: Mark) -> None:
+    def __init__(self, mark: Mark, sequenced: bool) -> None:
+        self._sequenced = sequenced
         self._owner, self._length = mark["owner"], mark["length"]
 
     def add(self, entry: Entry, key: bytes | None = None) -> None:
-        """Emit a JSON object without an "id". The key goes to a topic, and not to a file."""
-        self._put(self._next_id(), key, entry, removed=False)
+        """Emit a JSON object without "id" or "seq". The key goes to a topic, not to a file."""
+        self._put(self._next_number(), key, entry, removed=False)
 
     def remove(self, entry: Entry, key: bytes) -> None:
         """Withdraw a key: a topic gets a tombstone, and a file gets `entry`."""
-        self._put(self._next_id(), key, entry, removed=True)
+        self._put(self._next_number(), key, entry, removed=True)
 
     def seal(self) -> Mark:
         """Make every entry durable, or raise ClagoError. A checkpoint may then hold the mark."""
@@ -59,14 +64,17 @@ class Outbox(ABC):
         """Never fails: whatever is not sealed is emitted again by the next run."""
 
     @abstractmethod
-    def _put(self, entry_id: str, key: bytes | None, entry: Entry, removed: bool) -> None: ...
+    def _put(self, number: int, key: bytes | None, entry: Entry, removed: bool) -> None: ...
 
     @abstractmethod
     def _sync(self) -> None: ...
 
-    def _next_id(self) -> str:
+    def _next_number(self) -> int:
         self._length += 1
-        return f"{self._owner}-{self._length - 1}"
+        return self._length - 1
+
+    def _id(self, number: int) -> str:
+        return f"{self._owner}-{number}"
 
 
 OpenOutbox = Callable[[Mark], Outbox]
@@ -81,13 +89,13 @@ class FileOutbox(Outbox):
 
     entry_bytes = 64 << 20  # a line is built in memory, and must be read whole
 
-    def __init__(self, path: Path, mark: Mark) -> None:
-        super().__init__(mark)
+    def __init__(self, path: Path, mark: Mark, sequenced: bool = False) -> None:
+        super().__init__(mark, sequenced)
         self.name = str(path)
         self._path = path
         self._file: BinaryIO | None = None
-        self._prefix = f'{{"id":"{self._owner}-'.encode()
-        self._numbered = re.compile(re.escape(self._prefix) + rb'([0-9]{1,20})"')
+        self._prefix = b'{"seq":' if sequenced else f'{{"id":"{self._owner}-'.encode()
+        self._numbered = re.compile(re.escape(self._prefix) + rb'([0-9]{1,20})[",]')
         with self._explaining():
             if path.exists() and not path.is_file():
                 raise InputError(f"cannot write {path}: it is not a regular file")
@@ -106,8 +114,9 @@ class FileOutbox(Outbox):
             with suppress(OSError):
                 file.close()
 
-    def _put(self, entry_id: str, key: bytes | None, entry: Entry, removed: bool) -> None:
-        line = _encode({"id": entry_id, **entry}).encode() + b"\n"
+    def _put(self, number: int, key: bytes | None, entry: Entry, removed: bool) -> None:
+        label = {"seq": number} if self._sequenced else {"id": self._id(number)}
+        line = _encode({**label, **entry}).encode() + b"\n"
         try:
             (self._file or self._open()).write(line)
         except OSError as error:
@@ -165,10 +174,12 @@ class TopicOutbox(Outbox):
 
     entry_bytes = PART_BYTES
 
-    def __init__(self, address: Address, mark: Mark, compacted: bool = False) -> None:
+    def __init__(
+        self, address: Address, mark: Mark, compacted: bool = False, sequenced: bool = False
+    ) -> None:
         from clago_stream.stream.kafka_sink import KafkaSink
 
-        super().__init__(mark)
+        super().__init__(mark, sequenced)
         self._sink = KafkaSink(
             address.topic or "",
             address.bootstrap_servers or "",
@@ -184,9 +195,12 @@ class TopicOutbox(Outbox):
         with suppress(ClagoError):
             self._sink.close()
 
-    def _put(self, entry_id: str, key: bytes | None, entry: Entry, removed: bool) -> None:
-        value = None if removed else _encode(entry).encode()
-        self._sink.send_keyed(key, value, [(ID_HEADER, entry_id.encode())])
+    def _put(self, number: int, key: bytes | None, entry: Entry, removed: bool) -> None:
+        headers = [(ID_HEADER, self._id(number).encode())]
+        if self._sequenced:
+            entry = {"seq": number, **entry}
+            headers.append((SEQ_HEADER, b"%d" % number))  # a tombstone has nowhere else for it
+        self._sink.send_keyed(key, None if removed else _encode(entry).encode(), headers)
 
     def _sync(self) -> None:
         self._sink.flush()

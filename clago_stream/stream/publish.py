@@ -1,7 +1,7 @@
 """Memberships as messages keyed by node, fit for a compacted topic."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -22,17 +22,17 @@ def membership_key(node: int | str) -> bytes:
     return str(node).encode(errors="surrogatepass")
 
 
-def membership_value(
-    node: int | str, communities: Iterable[int], gamma: Iterable[float], **more: Any
-) -> bytes:
-    """Gamma has the nine digits of `memberships.csv`. `more` adds keys.
-
-    >>> membership_value("a", [0, 3], [2 / 3, 1 / 3], seq=7)
-    b'{"node":"a","communities":[0,3],"gamma":[0.666666667,0.333333333],"seq":7}'
-    """
-    rounded = [float(f"{share:.9g}") for share in gamma]
-    value = {"node": node, "communities": list(communities), "gamma": rounded, **more}
-    return _to_json(value).encode()
+def membership_entries(ids: NDArray[Any], memberships: csr_array) -> Iterator[dict[str, Any]]:
+    """One for each node. Gamma has the nine digits of `memberships.csv`."""
+    for first in range(0, len(ids), _NODES_AT_ONCE):
+        part = slice(first, first + _NODES_AT_ONCE)
+        rows = memberships[part].sorted_indices()
+        rows.eliminate_zeros()
+        communities = rows.indices.tolist()
+        gamma = [float(f"{share:.9g}") for share in rows.data.tolist()]
+        spans = pairwise(rows.indptr.tolist())
+        for node, (start, end) in zip(ids[part].tolist(), spans, strict=True):
+            yield {"node": node, "communities": communities[start:end], "gamma": gamma[start:end]}
 
 
 def publish(
@@ -45,13 +45,8 @@ def publish(
 
     A node in no community is sent too, so that it replaces what an earlier result said.
     """
-    for first in range(0, len(ids), _NODES_AT_ONCE):
-        part = slice(first, first + _NODES_AT_ONCE)
-        rows = memberships[part].sorted_indices()
-        rows.eliminate_zeros()
-        nodes, communities, gamma = ids[part].tolist(), rows.indices.tolist(), rows.data.tolist()
-        for node, (start, end) in zip(nodes, pairwise(rows.indptr.tolist()), strict=True):
-            value = membership_value(node, communities[start:end], gamma[start:end])
-            sink.send_keyed(membership_key(node), value)
-        report(first + len(nodes), len(ids))
+    for done, entry in enumerate(membership_entries(ids, memberships), 1):
+        sink.send_keyed(membership_key(entry["node"]), _to_json(entry).encode())
+        if done % _NODES_AT_ONCE == 0 or done == len(ids):
+            report(done, len(ids))
     sink.flush()

@@ -12,6 +12,7 @@ class Message(NamedTuple):
     next_offset: int
     key: bytes | None
     value: bytes | memoryview | None
+    timestamp: int | None = None  # Unix milliseconds. Kafka has -1 for none too.
 
 
 class Source(Protocol):
@@ -20,8 +21,9 @@ class Source(Protocol):
     name: str
     """How messages to the user call it, such as "log edges.log" or "topic nodes"."""
 
-    connected: bool
-    """False while the brokers do not answer. Any thread may read it."""
+    @property
+    def connected(self) -> bool:
+        """False while the brokers do not answer. Any thread may read it."""
 
     def seek(self, bookmark: Mapping[str, Any] | None) -> None:
         """Go to a bookmark, or to the start. Raise InputError if it is another stream's."""

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,8 +19,12 @@ from clago_stream.settings import ModelSettings, model_settings
 from clago_stream.stream.checkpoint import read_newest, understanding
 from clago_stream.stream.checkpoint_format import Arrays, Checkpoint
 from clago_stream.stream.codec import Decoded, Decoder
-from clago_stream.stream.outbox import Outbox
-from clago_stream.stream.source import Message
+from clago_stream.stream.engine import LIVE, refuse_conflicts
+from clago_stream.stream.outbox import OpenOutbox, Outbox
+from clago_stream.stream.source import Message, Source
+
+if TYPE_CHECKING:
+    from clago_stream.stream.live_state import LiveState
 
 _MODEL, _NODES = "model/", "nodes/"
 
@@ -31,17 +35,6 @@ def _section(arrays: Arrays, prefix: str) -> Arrays:
     return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
 
 
-def refuse_conflicts(given: Mapping[str, object], saved: Mapping[str, object], at: Path) -> None:
-    """Raise InputError for a flag that was given and is not the checkpoint's."""
-    for name, value in given.items():
-        if value is not None and value != saved[name]:
-            made = f"without --{name}" if saved[name] is None else f"with --{name} {saved[name]}"
-            raise InputError(
-                f"--{name} {value} conflicts with the checkpoint in {at}, made {made}: "
-                "leave the flag out, or use another --checkpoint-dir"
-            )
-
-
 class ClagEngine:
     """Applies the online update to each record."""
 
@@ -50,6 +43,7 @@ class ClagEngine:
     def __init__(self, model: Clag, table: NodeTable) -> None:
         self.model = model
         self.table = table
+        self.outboxes: Mapping[str, OpenOutbox] = {}
         self._decoder = Decoder(table)
 
     @classmethod
@@ -72,12 +66,21 @@ class ClagEngine:
     @classmethod
     def restore(cls, checkpoint: Checkpoint, folder: Path) -> Self:
         metadata, arrays = checkpoint
+        if metadata["engine"] == LIVE:
+            raise InputError(
+                f"the checkpoint in {folder} was made with --live: "
+                "give that flag, or use another --checkpoint-dir"
+            )
         if metadata["engine"] != cls.name:
             raise InputError(
                 f"the checkpoint in {folder} is of engine {metadata['engine']!r}, not {cls.name!r}"
             )
         model = Clag.from_arrays(ModelSettings(**metadata["settings"]), _section(arrays, _MODEL))
         return cls(model, NodeTable.from_arrays(_section(arrays, _NODES)))
+
+    def journal(self, source: Source) -> Source | None:
+        """It publishes nothing, so the order of the records may differ after a crash."""
+        return None
 
     def decode(self, messages: Sequence[Message], strict: bool) -> Decoded:
         return self._decoder.decode(messages, strict)
@@ -134,9 +137,16 @@ class State:
         return list(self.table.ids().tolist())
 
 
-def load(checkpoint_dir: str | PathLike[str]) -> State:
+def load(checkpoint_dir: str | PathLike[str]) -> "State | LiveState":
     """Read the newest whole checkpoint in a folder. A consumer may be running on it."""
-    folder = Path(checkpoint_dir)
+    return read_state(Path(checkpoint_dir))
+
+
+def read_state(folder: Path, threads: int | None = None) -> "State | LiveState":
     _, checkpoint = read_newest(folder)
     with understanding(folder):
-        return State(checkpoint, folder)
+        if checkpoint.metadata["engine"] != LIVE:
+            return State(checkpoint, folder)
+        from clago_stream.stream.live_state import LiveState
+
+        return LiveState(checkpoint, threads)

@@ -15,7 +15,7 @@ from clago_stream.stream.codec.frame import MAGIC, unpack
 from clago_stream.stream.codec.parts import Joined
 from clago_stream.stream.codec.plain import flatten, read_objects
 from clago_stream.stream.codec.records import MAX_PLAIN_BYTES, Integers, Records
-from clago_stream.stream.codec.scan import scan
+from clago_stream.stream.codec.scan import Scanned, scan
 from clago_stream.stream.source import Message
 
 # Enough small messages to share the cost of a call, few enough to redo when one is bad.
@@ -41,17 +41,26 @@ class _StopDecoding(Exception):
     """Unwinds `decode` at the first rejected message."""
 
 
-def _is_packed(message: Message) -> bool:
+def is_packed(message: Message) -> bool:
     value = message.value
     return value[0] == MAGIC if value else False
 
 
+def parse_packed(message: Message) -> Records:
+    return unpack(
+        message.value.frame if isinstance(message.value, Joined) else message.value or b""
+    )
+
+
+def scan_plain(messages: Sequence[Message]) -> tuple[Scanned, Integers]:
+    """Also each message's kind: 1 with weights, 0 without, and -1 if the scan declined it."""
+    values = (message.value or b"" for message in messages)
+    scanned = scan([value if len(value) <= MAX_PLAIN_BYTES else b"" for value in values])
+    return scanned, np.where(np.diff(scanned.records_before) > 0, scanned.weighted, -1)
+
+
 def _parse(message: Message) -> Records:
-    if isinstance(message.value, Joined):
-        return unpack(message.value.frame)
-    if message.value and _is_packed(message):
-        return unpack(message.value)
-    return flatten(read_objects(message.value))
+    return parse_packed(message) if is_packed(message) else flatten(read_objects(message.value))
 
 
 class Decoder:
@@ -75,7 +84,7 @@ class Decoder:
         size = sum(len(message.value) for message in messages if message.value)
         self._start(size // 4)  # an id in a frame takes four bytes or more
         with suppress(_StopDecoding):
-            for packed, run in groupby(messages, _is_packed):
+            for packed, run in groupby(messages, is_packed):
                 if packed:
                     self._add_singly(run)
                 else:
@@ -99,10 +108,8 @@ class Decoder:
         return Decoded(builder.batch(), builder.self_loops, builder.repeats, self._rejected, counts)
 
     def _add_plain(self, messages: list[Message]) -> None:
-        values = (message.value or b"" for message in messages)
-        scanned = scan([value if len(value) <= MAX_PLAIN_BYTES else b"" for value in values])
+        scanned, kinds = scan_plain(messages)
         counts = np.diff(scanned.records_before)
-        kinds = np.where(counts > 0, scanned.weighted, -1)
         changes = np.flatnonzero(np.diff(kinds)) + 1
         for first, last in pairwise([0, *changes.tolist(), len(messages)]):
             if counts[first]:
