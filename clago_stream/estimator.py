@@ -1,37 +1,39 @@
 """`Clago`, the Python interface."""
 
 from collections.abc import Iterable
-from os import PathLike
+from copy import deepcopy
 from typing import Any, Self
 
-import numpy as np
 import scipy.sparse as sp
 
 from clago_stream.errors import ClagoError
-from clago_stream.fitting import finalize, fit_graph
-from clago_stream.graph.node_table import NodeTable
-from clago_stream.graph.read import read_graph
+from clago_stream.estimation.learned import Learned, Refined, Settings, Streamed
+from clago_stream.estimation.parameters import Parameters
+from clago_stream.fitting import fit_graph
+from clago_stream.graph.objects import as_graph
 from clago_stream.model.batch import Indices
-from clago_stream.model.clag import Clag
-from clago_stream.results import Result
-from clago_stream.settings import ModelSettings, ResultSettings, SearchSettings
-from clago_stream.stream.codec import Decoder
+from clago_stream.output import objects
+from clago_stream.settings import ModelSettings, ReadOptions, ResultSettings, SearchSettings
 
 
 class NotFittedError(ClagoError, ValueError, AttributeError):
     """A result was read before `fit` or `partial_fit`."""
 
 
-class Clago:
+class Clago(Parameters):
     """Overlapping communities by online cluster aggregation (Kozdoba and Mannor 2015).
 
     The parameters are the options of `clago run` with the same names.
 
-    >>> triangles = [(1, [2, 3]), (2, [1, 3]), (3, [1, 2]), (4, [5, 6]), (5, [4, 6]), (6, [4, 5])]
-    >>> model = Clago(k=2, seed=1).partial_fit(triangles * 5)
+    >>> edges = [(1, 2), (2, 3), (3, 1), (3, 4), (4, 5), (5, 6), (6, 4)]
+    >>> model = Clago().fit(edges)
     >>> sorted(model.communities_)
     [[1, 2, 3], [4, 5, 6]]
+    >>> model.place([1, 2]) == {model.labels_[0]: 1.0}
+    True
     """
+
+    _learned: Learned | None = None
 
     def __init__(
         self,
@@ -59,66 +61,129 @@ class Clago:
         self.resolution = resolution
         self.max_memberships = max_memberships
         self.threads = threads
-        self._model: Clag | None = None
-        self._table: NodeTable | None = None
-        self._result: Result | None = None
 
-    def fit(self, graph: str | PathLike[str]) -> Self:
-        """Find the communities of a graph file, forgetting any earlier fit."""
-        settings = ModelSettings(self.k, self.method, self.seed)
-        self._result = fit_graph(read_graph(graph), settings, self._search(), self._wanted())
-        self._model = self._table = None
+    def fit(
+        self,
+        X: Any,
+        y: object = None,
+        *,
+        format: str | None = None,
+        source: str | int | None = None,
+        target: str | int | None = None,
+        weight: str | int | None = None,
+        header: bool | None = None,
+        delimiter: str | None = None,
+        encoding: str | None = None,
+    ) -> Self:
+        """Find the communities of a graph, forgetting any earlier fit. `y` is ignored.
+
+        `X` is a path, a matrix, a networkx or igraph graph, edges, or a data frame of edges.
+        The keywords are those of `clago run`; `weight` also names an edge attribute.
+        """
+        settings = self._settings()
+        options = ReadOptions(format, source, target, weight, None, header, delimiter, encoding)
+        graph, ranks = as_graph(X, options)
+        result = fit_graph(graph, *settings)
+        if settings.model.method == "paper":
+            self._learned = Streamed(settings, result, ranks)
+        else:
+            self._learned = Refined(settings, result, ranks, graph)
         return self
 
-    def partial_fit(self, records: Iterable[Any]) -> Self:
+    def fit_predict(self, X: Any, y: object = None, **options: Any) -> Indices:
+        """`fit`, and return `labels_`."""
+        return self.fit(X, y, **options).labels_
+
+    def partial_fit(self, X: Iterable[Any], y: object = None) -> Self:
         """Apply (node, neighbours) or (node, neighbours, weights) records, in the order given.
 
         If one of them is bad, none is applied.
+
+        >>> records = [(1, [2, 3]), (2, [1, 3]), (3, [1, 2]), (4, [5, 6]), (5, [4, 6]), (6, [4, 5])]
+        >>> sorted(Clago(k=2, seed=1).partial_fit(records * 5).communities_)
+        [[1, 2, 3], [4, 5, 6]]
         """
-        if self._model is None or self._table is None:
-            self._table = NodeTable()
-            if self._result is None:
-                self._model = Clag(ModelSettings(self.k, self.method, self.seed))
-            else:
-                self._model = self._result.model()
-                self._table.index(self._result.ids.tolist())
-        self._model.absorb(Decoder(self._table).decode_records(records).batch)
-        self._result = None
+        settings = self._settings()
+        learned = self._learned or Streamed(settings)
+        learned.update(X, settings)
+        self._learned = learned
         return self
 
-    def _search(self) -> SearchSettings:
-        effort = (self.passes, self.restarts, self.resolution, self.max_memberships, self.threads)
-        return SearchSettings(*effort)
+    def place(
+        self, neighbours: Iterable[Any], weights: Iterable[float] | None = None
+    ) -> dict[int, float]:
+        """{community: gamma} for a new node with these neighbours, strongest first.
 
-    def _wanted(self) -> ResultSettings:
-        return ResultSettings(self.alpha, self.min_size, self.disjoint)
-
-    def _fitted(self) -> Result:
-        if self._result is None:
-            if self._model is None or self._table is None:
-                raise NotFittedError("this Clago is not fitted yet: call fit or partial_fit first")
-            self._result = finalize(self._model, self._table, self._search(), self._wanted())
-        return self._result
+        The model does not change. Neighbours that it does not know are left out.
+        """
+        return self._fitted().place(neighbours, weights)
 
     @property
     def nodes_(self) -> list[Any]:
         """The node ids, in the order of `labels_` and of the rows of `memberships_`."""
-        return list(self._fitted().ids.tolist())
+        return list(self._fitted().result().ids.tolist())
 
     @property
     def memberships_(self) -> sp.csr_array:
         """Gamma, nodes by communities. Communities are numbered from 0, largest first."""
-        return self._fitted().memberships
+        return self._fitted().result().memberships
 
     @property
     def labels_(self) -> Indices:
         """Each node's strongest community, or -1 if it has none."""
-        return self._fitted().labels
+        return self._fitted().result().labels
 
     @property
     def communities_(self) -> list[list[Any]]:
         """Each community's node ids."""
-        result = self._fitted()
-        columns = result.memberships.tocsc()
-        members = np.split(result.ids[columns.indices], columns.indptr[1:])
-        return [ids.tolist() for ids in members[:-1]]
+        return objects.communities(self._fitted().result())
+
+    @property
+    def summary_(self) -> dict[str, Any]:
+        """What `summary.json` holds. "dropped" says what was done to the input.
+
+        >>> Clago().fit([(1, 2), (2, 1), (2, 2)]).summary_["dropped"]
+        {'self_loops': 1, 'repeats': 1}
+        """
+        return deepcopy(self._fitted().result().summary)
+
+    def to_frame(self, library: str = "pandas") -> Any:
+        """A pandas or polars frame of `node`, `community` and `gamma`, a row for each membership.
+
+        A node with no community has one row, with community -1 and gamma 0.
+        """
+        return objects.frame(self._fitted().result(), library)
+
+    def to_node_attributes(self) -> dict[Any, dict[str, Any]]:
+        """Each node's `community` and `memberships`, for `networkx.set_node_attributes`.
+
+        >>> Clago().fit([("a", "b")]).to_node_attributes()["a"]
+        {'community': 0, 'memberships': {0: 1.0}}
+        """
+        return objects.node_attributes(self._fitted().result())
+
+    def to_cdlib(self, graph: Any = None) -> Any:
+        """A cdlib `NodeClustering`. Its fitness scores need `graph`, which is not kept here."""
+        return objects.node_clustering(self._fitted().result(), graph)
+
+    def _settings(self) -> Settings:
+        effort = (self.passes, self.restarts, self.resolution, self.max_memberships, self.threads)
+        return Settings(
+            ModelSettings(self.k, self.method, self.seed),
+            SearchSettings(*effort),
+            ResultSettings(self.alpha, self.min_size, self.disjoint),
+        )
+
+    def _fitted(self) -> Learned:
+        if self._learned is None:
+            raise NotFittedError("this Clago is not fitted yet: call fit or partial_fit first")
+        return self._learned
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return self._learned is not None
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import InputTags, Tags, TargetTags  # only scikit-learn calls this
+
+        inputs = InputTags(sparse=True, string=True)
+        return Tags("clusterer", TargetTags(required=False), input_tags=inputs)
