@@ -97,6 +97,7 @@ def test_a_frame_has_a_row_for_each_membership(library, name):
     assert rows[-1] == (name(99), -1, 0)
 
 
+@pytest.mark.filterwarnings("ignore:invalid escape sequence")  # in the docstrings of cdlib
 def test_cdlib_scores_the_result():
     model = Clago().fit(RING)
     clustering = model.to_cdlib(RING)

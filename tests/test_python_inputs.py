@@ -113,7 +113,7 @@ def test_the_summary_says_what_was_done():
     matrix = sp.coo_array(([1, 0, 2], ([0, 2, 1], [1, 0, 2])), shape=(4, 4))
     assert dropped(matrix) == {"zero_weights": 1, "direction": "ignored"}
     assert matrix.data.tolist() == [1, 0, 2]
-    assert dropped(as_matrix(PAIRS)) == dropped(NOISY.edges) == {}
+    assert dropped(as_matrix(PAIRS)) == dropped(nx.MultiGraph(NOISY).edges) == {}
     assert dropped(as_pandas(PAIRS).assign(note="x")) == {"ignored_columns": ["note"]}
 
 
@@ -140,6 +140,7 @@ def test_keywords_choose_columns_and_attributes(tmp_path):
         (np.array([[1, 2**24 + 1]], np.float32), {}, "no exact integer"),
         (sp.eye_array(3, 4), {}, "must be square"),
         (sp.eye_array(3) * 1j, {}, "real numbers"),
+        (np.array([[1, 2]], "datetime64[ns]"), {}, "times, not ids"),
         ([], {}, "no edges"),
         (nx.Graph(), {}, "no nodes"),
         ([(1, 2), (2, None)], {}, "edge 1, .* target is missing"),

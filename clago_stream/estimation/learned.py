@@ -74,7 +74,8 @@ class Learned(ABC):
             return self._current()
         if self._shown is None:
             result = self._current()
-            order = np.append(self._ranks, np.arange(len(self._ranks), len(result.ids)))
+            order = np.arange(len(result.ids))
+            order[: len(self._ranks)] = self._ranks
             self._shown = replace(
                 result,
                 ids=result.ids[order],

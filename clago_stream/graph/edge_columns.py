@@ -66,6 +66,8 @@ def _ids(values: NDArray[Any], role: str) -> NDArray[Any]:
         return values.astype(np.int64, copy=False)
     if values.dtype.kind == "f":
         return _whole(values, role)
+    if values.dtype.kind in "mM":
+        raise InputError(f"the {role}s are times, not ids: choose another column, or give text")
     ids = values.tolist()
     kinds = set(map(type, ids))
     if all(issubclass(kind, float | np.floating) for kind in kinds):

@@ -101,7 +101,8 @@ def _attribute_weights(
 
 def _networkx(given: Any, options: ReadOptions) -> Listed:
     places = {node: place for place, node in enumerate(given)}
-    ends, values = [], []
+    ends: list[int] = []
+    values = []
     for source, target, value in given.edges(data=_attribute(options)):
         ends += places[source], places[target]
         values.append(value)
@@ -153,8 +154,8 @@ def _listed(given: Any, options: ReadOptions) -> Listed:
         return _sparse(given, options)
     if isinstance(given, np.ndarray):
         return _array(np.asarray(given), options)
-    if _is(given, "networkx.classes.reportviews", "OutEdgeView"):  # a mapping, yet it lists pairs
-        return _rows(columns_of(given), options)
+    if _is(given, "networkx.classes.reportviews", "OutEdgeView"):
+        given = list(given())  # or a multigraph's keys would pass for weights
     if isinstance(given, Iterable) and not isinstance(given, Mapping | IOBase):
         return _rows(columns_of(given), options)
     raise InputError(
