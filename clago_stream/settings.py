@@ -139,7 +139,7 @@ class ReadOptions:
 
     @property
     def unweighted(self) -> bool:
-        return str(self.weight).lower() == NO_WEIGHTS
+        return isinstance(self.weight, str) and self.weight.lower() == NO_WEIGHTS
 
 
 DETECT = ReadOptions()

@@ -100,7 +100,8 @@ def test_the_command_writes_every_step_and_the_last_under_lasting_ids(tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["community_ids"] == [1]
     assert (summary["steps"], summary["empty_steps"]) == (10**11 + 1, 10**11 - 2)
-    assert summary["dropped"] == {"self_loops": 1, "outside_windows": 0}
+    assert (summary["dropped"]["self_loops"], summary["dropped"]["outside_windows"]) == (1, 0)
+    assert "self-loops dropped: 1" in summary["dropped"]["description"]
 
 
 def test_windows_that_see_nothing_give_empty_results(file, tmp_path):
@@ -116,7 +117,7 @@ def test_dates_in_every_form(file, tmp_path):
     path = file("".join(f"a b {date}\n" for date in dates))
     contacts = read_contacts(path)
     assert set(contacts.times) == {datetime(2024, 3, 1, tzinfo=UTC).timestamp()}
-    assert contacts.notes == {"times": "dates", "ignored_fields": 2}
+    assert contacts.notes == {"format": "edges", "times": "dates", "ignored_fields": 2}
     assert [step.time for step in track(path, "1d", "1d")] == [datetime(2024, 3, 2, tzinfo=UTC)]
     track_command(path, tmp_path, "1h", "1h")
     assert rows(tmp_path / "timeline.csv")[0]["time"] == "2024-03-01T01:00:00Z"

@@ -11,6 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from clago_stream.cli.console import logs_json, set_log_format, start_logging
+from clago_stream.cli.input_options import with_input_flags
 from clago_stream.errors import ClagoError, InputError
 
 # Each is the function of that name in the module of that name, in the order `--help` shows.
@@ -54,7 +55,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in COMMANDS:
-        app.command()(getattr(import_module(f"clago_stream.cli.{name}"), name))
+        app.command()(with_input_flags(getattr(import_module(f"clago_stream.cli.{name}"), name)))
     return app
 
 

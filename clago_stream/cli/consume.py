@@ -14,6 +14,7 @@ from clago_stream.cli import live_options, options
 from clago_stream.cli.console import progress, set_log_format
 from clago_stream.cli.options import option
 from clago_stream.errors import InputError
+from clago_stream.settings import DETECT, ReadOptions
 from clago_stream.stream.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -124,6 +125,7 @@ def consume(
     dead_letter_topic: DeadLetterTopic = None,
     metrics_port: MetricsPort = None,
     metrics_host: MetricsHost = "127.0.0.1",
+    reading: ReadOptions = DETECT,
     config: options.Config = None,
     log_format: LogFormat = "plain",  # after `config`, which may hold it
     context: typer.Context = None,  # type: ignore[assignment]  # Typer knows it by this type
@@ -161,7 +163,11 @@ def consume(
 
         address = options.address(log, topic, bootstrap_servers, config)
         find_topic = partial(_output_topic, address, config)
-        engine = live_options.live_engine(live_flags, k, method, seed, find_topic) if live else None
+        engine = (
+            live_options.live_engine(live_flags, k, method, seed, find_topic, reading)
+            if live
+            else None
+        )
         outboxes = {}
         if dead_letter_topic is not None:
             letters = find_topic("--dead-letter-topic", dead_letter_topic)

@@ -9,7 +9,7 @@ from clago_stream.cli import options
 from clago_stream.cli.console import progress
 from clago_stream.cli.results import check_output, deliver
 from clago_stream.errors import InputError
-from clago_stream.settings import ResultSettings, SearchSettings
+from clago_stream.settings import DETECT, ReadOptions, ResultSettings, SearchSettings
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +34,7 @@ def finalize(
     resolution: options.Resolution = SearchSettings.resolution,
     max_memberships: options.MaxMemberships = SearchSettings.max_memberships,
     threads: options.Threads = None,
+    reading: ReadOptions = DETECT,
     config: options.Config = None,
 ) -> None:
     """Compute memberships from a checkpoint. Give the graph or the stream too for better ones."""
@@ -68,7 +69,7 @@ def finalize(
             sink = KafkaSink(output_topic, bootstrap_servers or "", settings, compacted=True)
             stack.callback(sink.close)
         if isinstance(state, State):
-            edges = None if graph is None else read_graph(graph)
+            edges = None if graph is None else read_graph(graph, reading)
             if has_stream:
                 stream = options.address(log, topic, bootstrap_servers, config)
                 with closing(stream.source()) as source:

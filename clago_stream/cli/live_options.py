@@ -9,7 +9,7 @@ import typer
 
 from clago_stream.cli.options import option
 from clago_stream.errors import InputError
-from clago_stream.settings import SearchSettings
+from clago_stream.settings import ReadOptions, SearchSettings
 from clago_stream.times import parse_duration
 
 if TYPE_CHECKING:
@@ -57,11 +57,13 @@ def refuse_live_flags(flags: Mapping[str, Any], context: typer.Context | None) -
             raise InputError(f"--{name.replace('_', '-')} needs --live")
 
 
-def _read_start(result: Path, graph_file: Path) -> tuple["Graph", "csr_array"]:
+def _read_start(
+    result: Path, graph_file: Path, reading: ReadOptions
+) -> tuple["Graph", "csr_array"]:
     from clago_stream.graph.read import read_graph
     from clago_stream.output.memberships import memberships_in
 
-    graph = read_graph(graph_file)
+    graph = read_graph(graph_file, reading)
     return graph, memberships_in(graph, result)
 
 
@@ -84,6 +86,7 @@ def live_engine(
     method: str | None,
     seed: int | None,
     find_topic: Callable[[str, str], "Address"],
+    reading: ReadOptions,
 ) -> "OpenEngine":
     """`flags` holds each of the options above, or None where it was not given."""
     if k is not None:
@@ -99,7 +102,9 @@ def live_engine(
         given["window"] = parse_duration("--window", flags["window"])
     settings = {name: each for name, each in (given | {"seed": seed}).items() if each is not None}
     threads = SearchSettings(threads=flags["threads"]).threads
-    start = flags["start_from"] and partial(_read_start, flags["start_from"], flags["graph"])
+    start = flags["start_from"] and partial(
+        _read_start, flags["start_from"], flags["graph"], reading
+    )
 
     from clago_stream.stream.live_engine import LiveEngine, LiveOptions
 

@@ -33,7 +33,9 @@ def _grouped(panel: str, flag: str, meaning: str, **details: Any) -> Any:
 Config = Annotated[
     Path | None, option("--config", "TOML file of settings.", callback=apply_config, is_eager=True)
 ]
-GraphFile = Annotated[Path, typer.Argument(metavar="GRAPH", help="The graph file.")]
+GraphFile = Annotated[
+    Path, typer.Argument(metavar="GRAPH", help="A file, a folder of parts, or -.")
+]
 CheckpointFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The checkpoint folder.")]
 Output = Annotated[Path, option("--output", "Folder for the result files.", "-o")]
 

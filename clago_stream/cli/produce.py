@@ -8,7 +8,7 @@ from typing import Annotated
 from clago_stream.cli import options
 from clago_stream.cli.console import progress
 from clago_stream.errors import InputError
-from clago_stream.settings import whole_number
+from clago_stream.settings import DETECT, ReadOptions, whole_number
 
 logger = logging.getLogger(__name__)
 
@@ -26,6 +26,7 @@ def produce(
     spill_dir: Annotated[
         Path | None, options.option("--spill-dir", "Keep the edges in this folder, not in memory.")
     ] = None,
+    reading: ReadOptions = DETECT,
     config: options.Config = None,
 ) -> None:
     """Send a graph to a stream as (node, neighbours) records, in random order."""
@@ -45,9 +46,9 @@ def produce(
         # The graph first, so that a bad file creates no log or topic.
         loaded: Graph | DiskGraph
         if spill_dir is None:
-            loaded = read_graph(graph)
+            loaded = read_graph(graph, reading)
         else:
-            loaded = stack.enter_context(closing(read_disk_graph(graph, spill_dir)))
+            loaded = stack.enter_context(closing(read_disk_graph(graph, spill_dir, reading)))
         with closing(address.sink(partitions)) as sink, progress("Producing") as report:
             sent = producer.produce(loaded, sink, passes, seed, report)
     logger.info(

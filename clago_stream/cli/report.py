@@ -9,6 +9,7 @@ import typer
 from clago_stream.cli.console import progress
 from clago_stream.cli.options import Config, option
 from clago_stream.errors import InputError
+from clago_stream.settings import DETECT, ReadOptions
 
 logger = logging.getLogger(__name__)
 
@@ -21,6 +22,7 @@ def report(
     output: Annotated[
         Path | None, option("--output", "The page, or its folder (default OUT/report.html).", "-o")
     ] = None,
+    reading: ReadOptions = DETECT,
     config: Config = None,
 ) -> None:
     """Show a result as one HTML page that works offline."""
@@ -34,7 +36,7 @@ def report(
     from clago_stream.output.report.page import write_report
 
     with progress("Reporting"):
-        omitted = write_report(folder, target, read_graph(graph) if graph else None)
+        omitted = write_report(folder, target, read_graph(graph, reading) if graph else None)
     for line in omitted:
         logger.info("%s", line)
     logger.info(f"Wrote {target} ({target.stat().st_size / 1e6:.2f} MB). Open it in a browser.")

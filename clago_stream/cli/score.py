@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from clago_stream.cli.options import Config, option
+from clago_stream.settings import DETECT, ReadOptions
 
 _COVER = "a file with one community a line, or a result folder."
 
@@ -18,6 +19,7 @@ def score(
         Path | None, option("--graph", "Score over this graph's nodes, and add modularity.")
     ] = None,
     json: Annotated[bool, option("--json", "Print JSON.")] = False,
+    reading: ReadOptions = DETECT,
     config: Config = None,
 ) -> None:
     """Compare communities with the true ones: ENMI, ONMI, NMI and F1.
@@ -26,5 +28,5 @@ def score(
     """
     from clago_stream.evaluate.scoring import describe, score_files
 
-    scores = score_files(found, truth, graph)
+    scores = score_files(found, truth, graph, reading)
     print(dumps(scores, indent=2) if json else describe(scores))

@@ -11,6 +11,7 @@ from clago_stream.errors import InputError
 from clago_stream.evaluate.measures import compare, cover_modularity
 from clago_stream.graph.read import read_graph
 from clago_stream.output.files import read_communities
+from clago_stream.settings import DETECT, ReadOptions
 
 _VARIANTS = {
     "enmi": "overlapping NMI, mean over communities (Lancichinetti, Fortunato and Kertesz 2009)",
@@ -44,10 +45,12 @@ def _cover(communities: list[list[str]], rows: dict[str, int]) -> tuple[csr_arra
     }
 
 
-def score_files(found: Path, truth: Path, graph_file: Path | None) -> dict[str, Any]:
+def score_files(
+    found: Path, truth: Path, graph_file: Path | None, reading: ReadOptions = DETECT
+) -> dict[str, Any]:
     """Return what `clago score --json` prints. The nodes are the graph's, or else the union."""
     ours, theirs = _read(found), _read(truth)
-    graph = read_graph(graph_file) if graph_file else None
+    graph = read_graph(graph_file, reading) if graph_file else None
     ids = map(str, graph.ids.tolist()) if graph else dict.fromkeys(chain(*ours, *theirs))
     rows = {node: row for row, node in enumerate(ids)}
     found_cover, found_counts = _cover(ours, rows)

@@ -1,6 +1,5 @@
 """Blocks of text split into rows of fields, with integers parsed on the way."""
 
-from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -130,22 +129,18 @@ def _join(text: NDArray[np.uint8], offsets: Indices, joined: NDArray[np.uint8]) 
     return length
 
 
-def split_rows(blocks: Iterable[bytes]) -> Iterator[Rows]:
-    """Split at spaces and tabs, skipping empty lines and `#` or `%` comments.
+def split_rows(block: bytes, line: int) -> tuple[Rows, int]:
+    """Split at spaces and tabs, skipping empty lines and `#` or `%` comments. Count the lines.
 
-    Each block must end with a line ending: that is what stops the kernels' loops.
+    The block, which begins at `line`, must end with a line ending: that stops the kernels' loops.
 
-    >>> rows = next(split_rows([b"# a comment\\n7 -8\\n"]))
-    >>> rows.integers.tolist(), rows.line(0)
-    ([7, -8], 2)
+    >>> rows, lines = split_rows(b"# a comment\\n7 -8\\n", 1)
+    >>> rows.integers.tolist(), rows.line(0), lines
+    ([7, -8], 2, 2)
     """
-    line = 1
-    for block in blocks:
-        text = np.frombuffer(block, np.uint8)
-        most = len(block) // 2  # a field takes a byte, and so does what ends it
-        lines, widths, offsets = (np.empty(most, np.int32) for _ in range(3))
-        integers = np.empty(most, np.int64)
-        rows, fields, ended = _split(Rows(text, line, lines, widths, offsets, integers))
-        if rows:
-            yield Rows(text, line, lines[:rows], widths[:rows], offsets[:fields], integers[:fields])
-        line += ended
+    text = np.frombuffer(block, np.uint8)
+    most = len(block) // 2  # a field takes a byte, and so does what ends it
+    lines, widths, offsets = (np.empty(most, np.int32) for _ in range(3))
+    integers = np.empty(most, np.int64)
+    rows, fields, ended = _split(Rows(text, line, lines, widths, offsets, integers))
+    return Rows(text, line, lines[:rows], widths[:rows], offsets[:fields], integers[:fields]), ended

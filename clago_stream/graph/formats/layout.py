@@ -1,0 +1,109 @@
+"""What the first lines of an edge list show: its delimiter, and any title and header."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from clago_stream.graph.formats.columns import find, named
+from clago_stream.graph.formats.reading import Reading
+from clago_stream.graph.formats.rows import BLANKS, Row, words
+from clago_stream.graph.formats.values import DATE, is_number
+
+_MOST_TITLE_ROWS = 10
+_QUOTED = re.compile(r'"[^"]*"')
+_DECIMAL_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+(\s+([^\s,]+|-?\d+,\d[-+\deE]*))+")
+_NUMBERS = re.compile(r"[-+.\deE \t]+([#%].*)?")
+
+
+def _share(lines: list[str], mark: str) -> float:
+    """The part of the lines that agree on a number of marks, other than none."""
+    counts = Counter(line.count(mark) for line in lines if mark in line)
+    return max(counts.values(), default=0) / len(lines)
+
+
+def delimiter_of(lines: list[str]) -> str:
+    """`lines` are neither empty nor comments."""
+    lines = [re.sub(r"([,;])\t", r"\1", _QUOTED.sub("x", line)) for line in lines]
+    even = len({len(words(line)) for line in lines}) == 1 and len(words(lines[0])) > 1
+    if all(_NUMBERS.fullmatch(line) and "\t\t" not in line for line in lines):
+        return BLANKS
+    if even and not any(" " in line or "," in line or ";" in line for line in lines):
+        return BLANKS if any("\t\t" in line for line in lines) else "\t"  # aligned by tabs?
+    marks = ["\t", ";", ",", "|"]
+    if even:
+        marks.remove("|")  # as in the ids of sequence databases
+    body = lines[min(_MOST_TITLE_ROWS, len(lines) // 2) :]
+    if all(_DECIMAL_COMMA.fullmatch(line.strip()) for line in body if "," in line):
+        marks.remove(",")
+    best = max(marks, key=lambda mark: _share(body, mark))
+    return best if 2 * sum(best in line for line in body) >= len(body) else BLANKS
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or bool(DATE.match(cell))
+
+
+def _recurs(cells: Sequence[str], later: list[list[str]]) -> bool:
+    return not {cell for row in later for cell in row[:2] if cell}.isdisjoint(cells[:2])
+
+
+def _shape(cell: str) -> str:
+    return "a" if len(cell) == 1 and cell.isalpha() else re.sub(r"\d+", "0", cell)
+
+
+def _has_known_names(file: Reading, cells: list[str], later: list[list[str]]) -> bool:
+    options = file.options
+    given = [options.source, options.target, None if options.unweighted else options.weight]
+    wanted = [name for name in (*given, options.time) if name and not str(name).isdecimal()]
+    if len(cells) < 2:
+        return False
+    if wanted and all(find(name, cells) is not None for name in wanted):
+        return True
+    if any(map(_is_value, cells)):
+        return False
+    if None not in (named("source", cells, surely=True), named("target", cells, surely=True)):
+        return not later or len(cells) <= max(map(len, later))
+    source, target = named("source", cells), named("target", cells)
+    if source is None or target is None:
+        return False
+    # `node1 node2` above `node2 node3` is an edge.
+    shapes = {_shape(cell) for row in later for cell in row}
+    return bool(later) and shapes.isdisjoint((_shape(cells[source]), _shape(cells[target])))
+
+
+def _stands_above_values(cells: list[str], later: list[list[str]]) -> bool:
+    if not later or any(map(_is_value, cells)) or _recurs(cells, later):
+        return False
+    columns = zip(cells, *later, strict=False)
+    return any(name and all(map(_is_value, values)) for name, *values in columns)
+
+
+def _is_title(cells: list[str], later: list[list[str]]) -> bool:
+    filled = [cell for cell in cells if cell]
+    if len(later) < 2 or all(map(is_number, filled)) or _recurs(cells, later):
+        return False
+    [(width, _)] = Counter(map(len, later)).most_common(1)
+    return len(filled) == 1 or len(cells) != width or _stands_above_values(later[0], later[1:])
+
+
+def header_of(file: Reading, sample: list[Row]) -> tuple[list[str], int]:
+    """Return the columns' names, if they have any, and how many rows come before the edges."""
+    rows = [cells for _, cells in sample]
+    places = range(min(_MOST_TITLE_ROWS, len(rows)))
+    header = file.options.header
+    known = (row for row in places if _has_known_names(file, rows[row], rows[row + 1 :]))
+    first = None if header is False else next(known, None)
+    if first is not None and not any(_recurs(rows[row], rows[first + 1 :]) for row in range(first)):
+        header = True
+    else:
+        first = next((row for row in places if not _is_title(rows[row], rows[row + 1 :])), 0)
+    cells, later = rows[first], rows[first + 1 :]
+    if first:
+        file.remark(f"title above line {sample[first][0]} skipped")
+    if header is None:
+        header = _stands_above_values(cells, later)
+        if header:
+            file.remark(f"line {sample[first][0]} read as a header (--no-header)")
+        elif later and not any(map(_is_value, cells)) and not _recurs(cells, later):
+            file.remark(f"line {sample[first][0]} read as an edge (--header)")
+    return (cells, first + 1) if header else ([], first)
