@@ -26,7 +26,7 @@ Part = dict[str, Any]
 
 
 def _percents(gamma: NDArray[Any]) -> NDArray[np.int64]:
-    return np.rint(100 * np.clip(gamma, 0, 1)).astype(np.int64)
+    return np.asarray(np.rint(100 * np.clip(gamma, 0, 1)), np.int64)
 
 
 class Contents:
@@ -109,7 +109,9 @@ class Contents:
         ]
 
     def drawing(self, graph: Graph) -> Part:
-        nodes = [{"id": str(node)[:LONGEST_ID], "shares": []} for node in graph.ids.tolist()]
+        nodes: list[Part] = [
+            {"id": str(node)[:LONGEST_ID], "shares": []} for node in graph.ids.tolist()
+        ]
         for node in np.flatnonzero(self._places >= 0).tolist():
             nodes[self._places[node]] = {"id": self.ids[node], "shares": self._shares(node)}
         sources = np.repeat(np.arange(graph.node_count), np.diff(graph.starts))

@@ -81,8 +81,10 @@ function showMap({ drawn, links }, centres) {
     const area = box[0] * box[1] * Math.min(0.16, 0.03 * drawn); // that the circles cover
     const radii = circles.map(({ size }) => Math.max(4, Math.sqrt((area * size) / total / Math.PI)));
     const at = fitCircles(points, radii, box, 9, 80);
-    const lines = links.map(([a, b, shared]) =>
-      svg("path", { class: "link", d: `M${at[a]}L${at[b]}`, "stroke-width": 0.6 + (4 * shared) / most }));
+    const widest = Math.min(5, 40 / Math.sqrt(links.length));
+    const lines = links.map(([a, b, shared]) => svg("path", {
+      class: "link", d: `M${at[a]}L${at[b]}`, "stroke-width": 0.7 + widest * (shared / most),
+    }));
     const marks = circles.map(({ id, size }, a) => {
       const [x, y] = at[a];
       const label = radii[a] > 3 + 3 * id.length ? [svg("text", { x, y }, id)] : [];
@@ -138,11 +140,11 @@ function showGraph({ nodes, edges }) {
     const radii = degrees.map((degree) => usual * Math.min(2, 0.6 + 0.4 * Math.sqrt(degree / meanDegree)));
     const at = fitCircles(points, radii, box, 0.5, 6);
     const path = (some) => some.map(([a, b]) => `M${at[a]}L${at[b]}`).join("");
-    const thin = { "stroke-width": Math.min(1, 20 / Math.sqrt(edges.length)) };
+    const thin = { "stroke-width": Math.min(1, (2 * width) / edges.length + 0.04) };
     const lit = svg("path", { class: "link selected", ...thin });
     const dots = nodes.map(({ id, shares }, a) => svg("circle", {
       class: shares.length > 1 ? "mark several" : "mark", style: colour(main[a]),
-      cx: at[a][0], cy: at[a][1], r: radii[a], onclick: () => selectNode(id),
+      cx: at[a][0], cy: at[a][1], r: radii[a], "stroke-width": usual / 4, onclick: () => selectNode(id),
     }, svg("title", {}, shown(id))));
     const all = svg("path", { class: "link", d: path(edges), ...thin });
     const drawing = canvas(box, { role: "img", "aria-label": "The graph" }, all, lit, dots);
@@ -154,6 +156,7 @@ function showGraph({ nodes, edges }) {
         dot.classList.toggle("chosen", a === own);
       });
       const wanted = ([a, b]) => (own < 0 ? inside[a] && inside[b] : a === own || b === own);
+      lit.setAttribute("stroke-width", own < 0 ? thin["stroke-width"] : 1);
       lit.setAttribute("d", path(edges.filter(wanted)));
       drawing.classList.toggle("narrowed", own >= 0 || inside.includes(true));
     };

@@ -80,7 +80,7 @@ def _pack(folder: Path, graph: Graph | None) -> tuple[dict[str, Any], list[str]]
     parts["nodes"], found = fit(lambda count: contents.search_index(order[:count]), len(ids), room)
 
     bridging = int(np.count_nonzero(contents.held > 1))
-    counts = [
+    counts: list[tuple[str, int, int]] = [
         ("The table has the {:,} largest of {:,} communities.", listed, total),
         ("The map has the {:,} largest of {:,} communities.", overlaps["drawn"], total),
         ("The map has the {:,} strongest of their {:,} overlaps.", *overlaps["linked"]),
