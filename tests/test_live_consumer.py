@@ -18,6 +18,9 @@ from clago_stream import InputError, load
 from clago_stream.cli.consume import consume as command
 from clago_stream.cli.inspect import inspect
 from clago_stream.stream.address import Address
+from clago_stream.stream.codec.frame import pack
+from clago_stream.stream.codec.parts import split
+from clago_stream.stream.codec.plain import flatten
 from clago_stream.stream.consumer import consume
 from clago_stream.stream.live_engine import LiveEngine, LiveOptions
 from clago_stream.stream.schedule import Schedule
@@ -122,6 +125,16 @@ def test_ids_last_and_unknown_removals_are_counted(tmp_path, capsys):
     assert state.p[state.community_ids.index(birth["to"][0]), state.nodes.index(20)] == 0.25
     large = result_of(finalized(folder, min_size=5, disjoint=True))
     assert (large["20"], large["7"]) == ([], before["7"])
+
+
+def test_a_split_record_waits_in_the_journal_for_its_last_part(tmp_path):
+    folder, names = tmp_path / "state", [f"{n:060000}" for n in range(20)]
+    first, last = split(pack(flatten([["hub", names]])))
+    log_of(tmp_path / "state.log", [*packed(TWO), first])
+    assert len(published(run(folder))) == 12
+    log_of(tmp_path / "state.log", [last])
+    assert len(published(run(folder))) == 33
+    assert (load(folder).counters["records"], load(folder).counters["rejected"]) == (31, 0)
 
 
 def test_an_empty_stream(tmp_path):

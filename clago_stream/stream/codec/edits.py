@@ -37,7 +37,7 @@ def id_array(ids: Sequence[Any]) -> NDArray[Any]:
 
 def _time(given: Any) -> float:
     if type(given) is float or (isinstance(given, Real) and not isinstance(given, bool)):
-        if abs(given) < 1e300:  # not NaN or infinite, and an integer that a float can hold
+        if given < 1e300 and not given < -1e300:  # not NaN, infinite or too large for a float
             return float(given)
         raise InputError('"time" must be a finite number')
     raise InputError(f'"time" must be a number, not {type(given).__name__}')

@@ -21,6 +21,7 @@ from clago_stream.stream.codec.records import (
 )
 
 _MSGPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])  # maps and arrays
+_SHORT_BYTES = 256  # whatever lengths so few bytes announce, the lists take under a megabyte
 _JSON = json.JSONDecoder()
 _NOT_SPACE = re.compile(r"[^ \t\r\n]")
 _FORMS = 'a record must be [node, neighbours], [node, neighbours, weights] or a map with "node"'
@@ -30,14 +31,19 @@ _NEEDS_LIVE = "changes the graph, which needs --live"
 
 def read_msgpack(value: bytes | memoryview) -> list[Any]:
     """The objects that lie in a row in `value`."""
+    if len(value) <= _SHORT_BYTES:
+        try:  # `suppress` would take as long as the unpacking
+            return [msgpack.unpackb(value)]
+        except (ValueError, OverflowError):
+            pass  # several objects, or a fault that the general way explains
     try:
         # Skipping builds nothing, so each length is known to be real before a list is made for it.
         walker = msgpack.Unpacker(max_buffer_size=len(value))
         walker.feed(value)
-        objects = []
-        while (start := walker.tell()) < len(value):
+        while walker.tell() < len(value):
             walker.skip()
-            objects.append(msgpack.unpackb(value[start : walker.tell()]))
+        walker.feed(value)
+        objects = list(walker)
     except msgpack.OutOfData as error:
         raise InputError("the msgpack ends before the data that it announces") from error
     except msgpack.StackError as error:
