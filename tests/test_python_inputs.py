@@ -114,7 +114,7 @@ def test_the_summary_says_what_was_done():
     assert dropped(matrix) == {"zero_weights": 1, "direction": "ignored"}
     assert matrix.data.tolist() == [1, 0, 2]
     assert dropped(as_matrix(PAIRS)) == dropped(nx.MultiGraph(NOISY).edges) == {}
-    assert dropped(as_pandas(PAIRS).assign(note="x")) == {"ignored_columns": ["note"]}
+    assert dropped(as_pandas(PAIRS).assign(note="x"))["ignored_columns"] == ["note"]
 
 
 def test_keywords_choose_columns_and_attributes(tmp_path):

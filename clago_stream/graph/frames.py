@@ -1,5 +1,6 @@
 """Edges from a pandas or polars data frame."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,36 +8,9 @@ from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
 from clago_stream.graph.edge_columns import Listed, from_columns
-from clago_stream.settings import NO_WEIGHTS, ReadOptions
-
-_USUAL = {
-    "source": ("source", "src", "from"),
-    "target": ("target", "dst", "to"),
-    "weight": ("weight",),
-}
-
-
-def _choose(names: list[str], options: ReadOptions) -> list[int]:
-    lowered, chosen = [name.lower() for name in names], {}
-    for role in list(_USUAL)[: 2 if options.weight == NO_WEIGHTS else 3]:
-        given = getattr(options, role)
-        if given is None:
-            if found := [at for at, name in enumerate(lowered) if name in _USUAL[role]]:
-                chosen[role] = found[0]
-        elif isinstance(given, int) and 0 < given <= len(names):
-            chosen[role] = given - 1
-        elif given in names:
-            chosen[role] = names.index(given)
-        else:
-            raise InputError(f"the data frame has no column {given!r}: it has {', '.join(names)}")
-    rest = [at for at in range(len(names)) if at not in chosen.values()]
-    unnamed = all(name.isdigit() for name in names) and options.weight != NO_WEIGHTS
-    for role in list(_USUAL)[: 3 if unnamed else 2]:
-        if role not in chosen and rest:
-            chosen[role] = rest.pop(0)
-    if "source" not in chosen or "target" not in chosen:
-        raise InputError("the data frame needs two columns of ids")
-    return [chosen[role] for role in _USUAL if role in chosen]
+from clago_stream.graph.formats.columns import choose
+from clago_stream.graph.formats.reading import Reading
+from clago_stream.settings import ReadOptions
 
 
 def _column(frame: Any, place: int) -> NDArray[Any]:
@@ -52,9 +26,12 @@ def _column(frame: Any, place: int) -> NDArray[Any]:
 
 
 def frame_edges(frame: Any, options: ReadOptions) -> Listed:
-    """The columns are chosen as in a file with this header."""
+    """Columns are chosen as in a file. Under the library's default labels, a third is weights."""
+    table = Reading("the data frame", options, {}, timed=False, stream=None)
     names = list(map(str, frame.columns))
-    chosen = _choose(names, options)
-    ignored = [name for place, name in enumerate(names) if place not in chosen]
-    notes = {"ignored_columns": ignored} if ignored else {}
-    return from_columns([_column(frame, place) for place in chosen], notes)
+    unnamed = all(name.removeprefix("column_") == str(place) for place, name in enumerate(names))
+    try:
+        chosen = choose(table, [] if unnamed else names, [["text"] * len(names)], {"weight": 2})
+    except InputError as error:  # here the flags are keywords
+        raise InputError(re.sub(r"--(?=source|target|weight|time)", "", str(error))) from None
+    return from_columns([_column(frame, at) for at in chosen if at is not None], table.notes)

@@ -18,7 +18,7 @@ from clago_stream.graph.graph import Graph
 from clago_stream.graph.ids import id_array, ranks_of
 from clago_stream.graph.read import read_graph
 from clago_stream.model.batch import Indices, Weights
-from clago_stream.settings import DETECT, NO_WEIGHTS, ReadOptions
+from clago_stream.settings import DETECT, ReadOptions
 
 _EDGE_WIDTHS = (2, 3)
 _DIRECTED = {"direction": "ignored"}
@@ -40,7 +40,7 @@ def _matrix(given: Any, ids: NDArray[Any], options: ReadOptions) -> Listed:
         raise InputError(f"an adjacency matrix must hold real numbers, not {given.dtype}")
     matrix = sp.csr_array(given.astype(np.float64))  # a copy, so the caller's is not sorted
     matrix.sum_duplicates()
-    if options.weight == NO_WEIGHTS:
+    if options.unweighted:
         matrix.data[matrix.data != 0] = 1
     symmetric = not (matrix != matrix.T).nnz
     entries = matrix.tocoo()
@@ -74,7 +74,7 @@ def _array(given: NDArray[Any], options: ReadOptions) -> Listed:
 
 
 def _rows(columns: list[NDArray[Any]], options: ReadOptions) -> Listed:
-    if options.weight == NO_WEIGHTS and len(columns) > 2:
+    if options.unweighted and len(columns) > 2:
         return from_columns(columns[:2], {"ignored_columns": [3]})
     return from_columns(columns, {})
 
@@ -87,7 +87,7 @@ def _attribute_weights(
     values: list[Any], options: ReadOptions, notes: dict[str, Any]
 ) -> Weights | None:
     """`values` has None for an edge without the attribute, which weighs 1 as in networkx."""
-    if options.weight == NO_WEIGHTS:
+    if options.unweighted:
         return None
     missing = sum(value is None for value in values)
     if missing == len(values):
@@ -146,7 +146,7 @@ def _listed(given: Any, options: ReadOptions) -> Listed:
     if _is(given, "polars", "DataFrame") or (is_pandas and not _is_labelled_matrix(given)):
         _refuse_options(options, "a data frame", "source", "target", "weight")
         return frame_edges(given, options)
-    rest = replace(options, weight=None) if options.weight == NO_WEIGHTS else options
+    rest = replace(options, weight=None) if options.unweighted else options
     _refuse_options(rest, "a matrix, an array or a list")
     if is_pandas:
         return _matrix(given.to_numpy(), _distinct(given.index.tolist(), "row"), options)
