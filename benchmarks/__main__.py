@@ -12,6 +12,7 @@ NAMES = (
     "paper",
     "pipeline",
     "kafka",
+    "live",
 )
 
 if __name__ == "__main__":

@@ -26,4 +26,5 @@ def test_an_installed_copy_is_whole_and_runs(source, tmp_path):
         return subprocess.check_output(command, cwd=tmp_path, env=env, text=True)
 
     assert str(site) in output(sys.executable, "-c", "import clago_stream as c; print(c.__file__)")
+    output(sys.executable, "-c", "from clago_stream import *; LiveClago, track")
     assert "finalize" in output(sys.executable, site / "bin/clago", "--help")
