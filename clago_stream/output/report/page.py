@@ -80,10 +80,11 @@ def _pack(folder: Path, graph: Graph | None) -> tuple[dict[str, Any], list[str]]
     parts["nodes"], found = fit(lambda count: contents.search_index(order[:count]), len(ids), room)
 
     bridging = int(np.count_nonzero(contents.held > 1))
-    counts: list[tuple[str, int, int]] = [
+    links, pairs = overlaps["linked"]
+    counts = [
         ("The table has the {:,} largest of {:,} communities.", listed, total),
         ("The map has the {:,} largest of {:,} communities.", overlaps["drawn"], total),
-        ("The map has the {:,} strongest of their {:,} overlaps.", *overlaps["linked"]),
+        ("The map has the {:,} strongest of their {:,} overlaps.", links, pairs),
         ("The list of bridges has the first {:,} of {:,} nodes.", contents.bridge_count, bridging),
         ("Search has {:,} of {:,} nodes: core members, then the most spread.", found, len(ids)),
     ]
