@@ -7,25 +7,29 @@ from contextlib import closing
 from dataclasses import asdict, replace
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
+from crc32c import crc32c
+from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
 from clago_stream.graph.graph import Graph
 from clago_stream.graph.node_table import NodeTable
 from clago_stream.model import gamma
-from clago_stream.model.adjacency import Adjacency, degrees
-from clago_stream.model.batch import Indices
+from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.clag import Clag
 from clago_stream.model.modularity import modularity
-from clago_stream.model.refine.fit import Refinement
+from clago_stream.model.refine.fit import Progress, Refinement
 from clago_stream.model.refine.fuse import fused
-from clago_stream.model.refine.passes import Passes
+from clago_stream.model.refine.passes import Records
 from clago_stream.model.threads import Threads
 from clago_stream.results import Result, make_result
 from clago_stream.settings import ModelSettings, ResultSettings, SearchSettings
+
+if TYPE_CHECKING:
+    from clago_stream.resume import SavedPasses
 
 Report = Callable[[int, int | None], None]
 
@@ -35,8 +39,41 @@ ARCS_AT_ONCE = 2**18  # a shuffled batch of 1 MB is still in the cache when the 
 logger = logging.getLogger(__name__)
 
 
+class Edges(Protocol):
+    """A graph in memory, on disk or on a cluster."""
+
+    @property
+    def ids(self) -> NDArray[Any]: ...
+
+    @property
+    def notes(self) -> dict[str, Any]: ...
+
+    @property
+    def node_count(self) -> int: ...
+
+    @property
+    def edge_count(self) -> int: ...
+
+    def records(self, threads: Threads) -> tuple[Records, Weights]: ...
+
+
 def _silent(done: int, total: int | None) -> None:
     """The report of a caller that shows no progress."""
+
+
+class Watch(NamedTuple):
+    """Who hears of each pass, and where a refinement is saved after it."""
+
+    report: Report = _silent
+    saved: "SavedPasses | None" = None
+
+
+_UNWATCHED = Watch()
+
+
+def _in_memory(graph: Edges) -> Graph:
+    assert isinstance(graph, Graph), "`Keeping.check` refuses this"
+    return graph
 
 
 def _same(model: Clag) -> Clag:
@@ -54,7 +91,7 @@ def _with_paper_alpha(wanted: ResultSettings) -> ResultSettings:
     return replace(wanted, alpha=gamma.PAPER_ALPHA) if wanted.alpha is None else wanted
 
 
-def _about(graph: Graph) -> dict[str, Any]:
+def _about(graph: Edges) -> dict[str, Any]:
     return {"edges": graph.edge_count, "dropped": graph.notes}
 
 
@@ -105,28 +142,37 @@ def _fit_paper(
     return _clago(graph, model, labels, wanted, used, started)
 
 
+def _fingerprint(ids: NDArray[Any], degrees: Weights) -> int:
+    names = repr(ids.tolist()).encode() if ids.dtype == object else ids.tobytes()
+    return crc32c(degrees.tobytes(), crc32c(names))
+
+
 def _refine(
-    graph: Graph,
+    graph: Edges,
     settings: ModelSettings,
     search: SearchSettings,
     wanted: ResultSettings,
     start: Indices | None,
-    report: Report,
+    watch: Watch,
     started: float,
 ) -> Result:
-    records, arcs, passes = Adjacency.of(graph.batch()), len(graph.neighbours), count(1)
+    arcs, passes, resumed = 2 * graph.edge_count, count(1), None
+
+    def after_pass(progress: Progress) -> None:
+        if watch.saved is not None:
+            watch.saved.save(progress)
+        watch.report(next(passes), None)
+
     with closing(Threads(search.threads)) as threads:
+        records, degrees = graph.records(threads)
         refinement = Refinement(
-            Passes(records, threads),
-            degrees(records),
-            arcs,
-            settings,
-            search,
-            wanted.disjoint,
-            threads,
+            records, degrees, arcs, settings, search, wanted.disjoint, threads, after_pass
         )
-        refinement.after_pass = lambda _: report(next(passes), None)
-        found = refinement.run(start)
+        if watch.saved is not None:
+            decisive = asdict(settings) | asdict(replace(search, threads=None))
+            decisive |= {"disjoint": wanted.disjoint, "graph": _fingerprint(graph.ids, degrees)}
+            resumed = watch.saved.open(decisive, degrees)
+        found = refinement.run(start, resumed)
     at_limit = int(np.sum(np.diff(found.shares.indptr) >= search.max_memberships))
     if at_limit and refinement.overlaps:
         logger.warning(
@@ -144,25 +190,25 @@ def _refine(
 
 
 def fit_graph(
-    graph: Graph,
+    graph: Edges,
     settings: ModelSettings,
     search: SearchSettings,
     wanted: ResultSettings,
-    report: Report = _silent,
+    watch: Watch = _UNWATCHED,
 ) -> Result:
     """Fit by either method. `fast` makes CLAG passes only if asked, as a second start."""
     if settings.method == "paper":
-        return _fit_paper(graph, settings, search, wanted, report)
+        return _fit_paper(_in_memory(graph), settings, search, wanted, watch.report)
     started, start = time.perf_counter(), None
     if search.passes:
         model, random = Clag(settings, graph.node_count), np.random.default_rng(settings.seed)
         for _ in range(search.passes):
-            absorb_pass(model, graph, random)
+            absorb_pass(model, _in_memory(graph), random)
         start = gamma.strongest(model.counts())
-    return _refine(graph, settings, search, wanted, start, report, started)
+    return _refine(graph, settings, search, wanted, start, watch, started)
 
 
-def _rows_for(graph: Graph, table: NodeTable, by_node: sp.csr_array) -> sp.csr_array:
+def _rows_for(graph: Edges, table: NodeTable, by_node: sp.csr_array) -> sp.csr_array:
     """Reorder the checkpoint's rows to match the graph. A node that it lacks gets an empty one."""
     places = table.find(graph.ids)
     shared = int(np.sum(places >= 0))
@@ -181,7 +227,8 @@ def finalize(
     table: NodeTable,
     search: SearchSettings,
     wanted: ResultSettings,
-    graph: Graph | None = None,
+    graph: Edges | None = None,
+    watch: Watch = _UNWATCHED,
 ) -> Result:
     """Memberships from the parameters alone, or with the graph: refined, or by the paper's pass."""
     started, settings = time.perf_counter(), model.settings
@@ -194,7 +241,8 @@ def finalize(
         facts = {"settings": asdict(settings) | asdict(wanted)}
         return make_result(table.ids(), counts, wanted, facts, partial(_same, model), started)
     if settings.method == "paper":
+        graph = _in_memory(graph)
         labels = gamma.assign(_rows_for(graph, table, model.p().T.tocsr()), graph.batch())
         return _clago(graph, model, labels, wanted, asdict(settings), started)
     start = gamma.strongest(_rows_for(graph, table, model.counts()))
-    return _refine(graph, settings, search, wanted, start, _silent, started)
+    return _refine(graph, settings, search, wanted, start, watch, started)

@@ -1,9 +1,9 @@
 """`clago finalize`."""
 
 import logging
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from clago_stream.cli import options
 from clago_stream.cli.console import progress
@@ -11,7 +11,23 @@ from clago_stream.cli.results import check_output, deliver
 from clago_stream.errors import InputError
 from clago_stream.settings import DETECT, ReadOptions, ResultSettings, SearchSettings
 
+if TYPE_CHECKING:
+    from clago_stream.results import Result
+    from clago_stream.stream.kafka_sink import KafkaSink
+
 logger = logging.getLogger(__name__)
+
+
+def _publish(result: "Result", sink: "KafkaSink") -> None:
+    from clago_stream.output.files import renumbered
+    from clago_stream.stream.publish import publish
+
+    with progress("Publishing") as report:
+        publish(result.ids, renumbered(result.memberships, result.community_ids), sink, report)
+    logger.info(
+        f"Published {len(result.ids):,} nodes in {result.summary['communities']:,} "
+        f"communities to {sink.name}."
+    )
 
 
 def finalize(
@@ -34,6 +50,9 @@ def finalize(
     resolution: options.Resolution = SearchSettings.resolution,
     max_memberships: options.MaxMemberships = SearchSettings.max_memberships,
     threads: options.Threads = None,
+    spill_dir: options.SpillDir = None,
+    scheduler: options.Scheduler = None,
+    resume_dir: options.ResumeDir = None,
     reading: ReadOptions = DETECT,
     config: options.Config = None,
 ) -> None:
@@ -43,6 +62,8 @@ def finalize(
     has_stream = log is not None or topic is not None
     if graph is not None and has_stream:
         raise InputError("--graph and a stream both give the edges: give one of them")
+    if graph is None and not has_stream and (spill_dir or scheduler or resume_dir):
+        raise InputError("--spill-dir, --scheduler and --resume-dir need --graph or a stream")
     if output is None and output_topic is None:
         raise InputError("the result has nowhere to go: give -o FOLDER or --output-topic NAME")
     if output_topic is not None and not bootstrap_servers:
@@ -51,12 +72,11 @@ def finalize(
         check_output(output)
 
     from clago_stream import fitting
-    from clago_stream.graph.read import read_graph
-    from clago_stream.output.files import renumbered
-    from clago_stream.stream.publish import publish
-    from clago_stream.stream.replay import read_stream
+    from clago_stream.edges import Keeping
+    from clago_stream.resume import saved_passes
     from clago_stream.stream.state import State, read_state
 
+    keeping = Keeping(spill_dir, scheduler)
     state = read_state(folder, search.threads)
     if output_topic is not None and output_topic == state.bookmark.get("topic"):
         raise InputError(f"--output-topic {output_topic} holds the records: choose another topic")
@@ -69,12 +89,16 @@ def finalize(
             sink = KafkaSink(output_topic, bootstrap_servers or "", settings, compacted=True)
             stack.callback(sink.close)
         if isinstance(state, State):
-            edges = None if graph is None else read_graph(graph, reading)
-            if has_stream:
+            keeping.check(state.model.settings, search, resume_dir)
+            saved, edges = stack.enter_context(saved_passes(resume_dir)), None
+            if graph is not None:
+                edges = stack.enter_context(keeping.file(graph, reading))
+            elif has_stream:
                 stream = options.address(log, topic, bootstrap_servers, config)
-                with closing(stream.source()) as source:
-                    edges = read_stream(source, state.bookmark)
-            result = fitting.finalize(state.model, state.table, search, wanted, edges)
+                edges = stack.enter_context(keeping.stream(stream, state.bookmark))
+            with progress("Finalizing") as report:
+                watch = fitting.Watch(report, saved)
+                result = fitting.finalize(state.model, state.table, search, wanted, edges, watch)
         else:
             if graph is not None or has_stream:
                 given = "the stream" if has_stream else "--graph"
@@ -86,11 +110,4 @@ def finalize(
         if output is not None:
             deliver(result, output)
         if sink is not None:
-            with progress("Publishing") as report:
-                publish(
-                    result.ids, renumbered(result.memberships, result.community_ids), sink, report
-                )
-            logger.info(
-                f"Published {len(result.ids):,} nodes in {result.summary['communities']:,} "
-                f"communities to {sink.name}."
-            )
+            _publish(result, sink)

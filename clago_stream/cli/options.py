@@ -64,5 +64,16 @@ MaxMemberships = Annotated[
 ]
 Threads = Annotated[int | None, _grouped("Search", "--threads", "Threads (default: one a core).")]
 
+SpillDir = Annotated[
+    Path | None, _grouped("Scale", "--spill-dir", "Keep the edges in temporary files here.")
+]
+Scheduler = Annotated[
+    str | None,
+    _grouped("Scale", "--scheduler", "Keep the edges on this Dask cluster.", metavar="ADDRESS"),
+]
+ResumeDir = Annotated[
+    Path | None, _grouped("Scale", "--resume-dir", "Save each pass here, and go on from the last.")
+]
+
 MinSize = Annotated[int | None, _grouped("Result", "--min-size", "Drop smaller communities.")]
 Disjoint = Annotated[bool, _grouped("Result", "--disjoint", "One community for each node.")]

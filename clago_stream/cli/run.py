@@ -5,7 +5,13 @@ from typing import Annotated
 from clago_stream.cli import options
 from clago_stream.cli.console import progress
 from clago_stream.cli.results import check_output, deliver
-from clago_stream.settings import ResultSettings, SearchSettings, model_settings
+from clago_stream.settings import (
+    DETECT,
+    ReadOptions,
+    ResultSettings,
+    SearchSettings,
+    model_settings,
+)
 
 
 def run(
@@ -27,6 +33,10 @@ def run(
     resolution: options.Resolution = SearchSettings.resolution,
     max_memberships: options.MaxMemberships = SearchSettings.max_memberships,
     threads: options.Threads = None,
+    spill_dir: options.SpillDir = None,
+    scheduler: options.Scheduler = None,
+    resume_dir: options.ResumeDir = None,
+    reading: ReadOptions = DETECT,
     config: options.Config = None,
 ) -> None:
     """Find the communities of a graph file."""
@@ -35,10 +45,13 @@ def run(
     wanted = ResultSettings(alpha, min_size, disjoint)
     check_output(output)
 
-    from clago_stream.fitting import fit_graph
-    from clago_stream.graph.read import read_graph
+    from clago_stream.edges import Keeping
+    from clago_stream.fitting import Watch, fit_graph
+    from clago_stream.resume import saved_passes
 
-    loaded = read_graph(graph)
-    with progress("Fitting") as report:
-        result = fit_graph(loaded, settings, search, wanted, report)
-    deliver(result, output)
+    keeping = Keeping(spill_dir, scheduler)
+    keeping.check(settings, search, resume_dir)
+    with saved_passes(resume_dir) as saved, keeping.file(graph, reading) as edges:
+        with progress("Fitting") as report:
+            result = fit_graph(edges, settings, search, wanted, Watch(report, saved))
+        deliver(result, output)

@@ -21,7 +21,7 @@ NO_IDS: Ids = np.empty(0, np.int64)
 _RENUMBERED_AT_ONCE = 1 << 16  # keeps numpy's temporary arrays in the cache
 
 
-def _sorted_ids(ids: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
+def sorted_ids(ids: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.intp]]:
     """Return the ids in order, as integers if all are and as text if not, and that order."""
     if ids.dtype == object and all(integer_value(node_id) is not None for node_id in ids):
         ids = ids.astype(np.int64)
@@ -63,7 +63,7 @@ class Numbering:
 
     def finish(self) -> tuple[NDArray[Any], Indices]:
         """Return the sorted ids, and each node's place among them. This uses the numbering up."""
-        ids, order = _sorted_ids(self._table.ids())
+        ids, order = sorted_ids(self._table.ids())
         del self._table
         ranks: Indices = np.empty(len(ids), np.int32)
         ranks[order] = np.arange(len(ids))

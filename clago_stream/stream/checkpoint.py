@@ -122,5 +122,10 @@ class CheckpointWriter:
         for path in earlier.keys() - whole[: KEPT - 1]:
             path.unlink(missing_ok=True)
 
+    def clear(self) -> None:
+        """Remove every checkpoint, the newest last."""
+        for path in reversed(_numbered(self._folder)):
+            path.unlink()
+
     def close(self) -> None:
         self._lock.close()

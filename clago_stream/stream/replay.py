@@ -1,66 +1,113 @@
 """Read a stream again, as far as a checkpoint, to get the graph that it describes."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from array import array
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from clago_stream.graph.disk import DiskGraph
 from clago_stream.graph.graph import Graph
 from clago_stream.graph.node_table import NodeTable
+from clago_stream.graph.spill import Spill
+from clago_stream.model.adjacency import Adjacency, take
 from clago_stream.model.arrays import with_room
-from clago_stream.model.batch import Batch, Indices
-from clago_stream.stream.codec import Assembler, Decoder
-from clago_stream.stream.source import Source
+from clago_stream.model.batch import Batch, Indices, Weights
+from clago_stream.stream.codec import Assembler, Decoded, Decoder
+from clago_stream.stream.source import Message, Source
+
+Bookmark = Mapping[str, Any]
+Ranks = NDArray[np.int64]
 
 POLL_SECONDS = 0.5
+_RANK_BITS, _PARTITION_BITS = 46, 16  # tell apart the messages of a 70 TB log
 
 
-def batches(
-    source: Source, bookmark: Mapping[str, Any] | None, table: NodeTable
-) -> Iterator[Batch]:
-    """The records up to the bookmark, or the end. Bad messages are passed over."""
+def _decoded(
+    source: Source, bookmark: Bookmark | None, table: NodeTable
+) -> Iterator[tuple[list[Message], Decoded]]:
     source.seek(bookmark)  # refuses another stream
     source.seek(None)
     source.stop_at(bookmark)
     assembler, decoder = Assembler(), Decoder(table)
     while not source.finished():
-        yield decoder.decode(assembler.join(source.poll(POLL_SECONDS))).batch
+        messages = assembler.join(source.poll(POLL_SECONDS))
+        yield messages, decoder.decode(messages)
 
 
-def _latest_batches(stream: Iterator[Batch], table: NodeTable) -> list[tuple[Batch, Indices]]:
-    """Each batch that holds some node's latest record, with a mask of those records."""
-    kept: dict[int, Batch] = {}  # by the number of the batch's first record
-    latest, records, pruned_at = np.zeros(0, np.int64), 0, 0
+def batches(source: Source, bookmark: Bookmark | None, table: NodeTable) -> Iterator[Batch]:
+    """The records up to the bookmark, or the end. Bad messages are passed over."""
+    return (decoded.batch for _, decoded in _decoded(source, bookmark, table))
 
-    def is_latest(first: int) -> Any:
-        return latest[kept[first].nodes] == first + np.arange(len(kept[first].nodes))
 
-    for batch in stream:
+def _ranked(source: Source, bookmark: Bookmark, table: NodeTable) -> Iterator[tuple[Batch, Ranks]]:
+    """Partitions have no common clock, so a record is as late as it is far into its own."""
+    ends = {int(partition): end for partition, end in bookmark["positions"].items()}
+    for messages, decoded in _decoded(source, bookmark, table):
+        ranks = [
+            (each.next_offset << _RANK_BITS) // ends[each.partition] << _PARTITION_BITS
+            | each.partition
+            for each in messages
+        ]
+        yield decoded.batch, np.repeat(np.array(ranks, np.int64), decoded.record_counts)
+
+
+class Survey(NamedTuple):
+    """By node, the rank of the message with its latest record, or 0. And if any has weights."""
+
+    latest: Ranks
+    weighted: bool
+
+
+def survey(source: Source, bookmark: Bookmark, table: NodeTable) -> Survey:
+    """The first reading, which also fills the table."""
+    latest, weighted = np.zeros(0, np.int64), False
+    for batch, ranks in _ranked(source, bookmark, table):
         latest = with_room(latest, len(table))
-        np.maximum.at(latest, batch.nodes, records + np.arange(len(batch.nodes)))
-        kept[records] = batch
-        records += len(batch.nodes)
-        if records - pruned_at > len(table):
-            kept, pruned_at = {at: kept[at] for at in kept if is_latest(at).any()}, records
-    return [(batch, is_latest(first)) for first, batch in kept.items()]
+        np.maximum.at(latest, batch.nodes, ranks)
+        weighted |= len(batch.weights) > 0
+    return Survey(latest[: len(table)], weighted)
 
 
-def read_stream(source: Source, bookmark: Mapping[str, Any]) -> Graph:
+def latest_edges(
+    source: Source, bookmark: Bookmark, table: NodeTable, found: Survey
+) -> Iterator[tuple[Indices, Indices, Weights]]:
+    """The second reading: the sources, targets and weights in each node's latest record."""
+    for batch, ranks in _ranked(source, bookmark, table):
+        backwards = np.flatnonzero(found.latest[batch.nodes] == ranks)[::-1].astype(np.int32)
+        _, lasts = np.unique(batch.nodes[backwards], return_index=True)  # within one message
+        nodes, starts, targets, weights = take(Adjacency.of(batch), backwards[lasts])
+        if found.weighted and not len(weights):
+            weights = np.ones(len(targets))
+        yield np.repeat(nodes, np.diff(starts)), targets, weights
+
+
+def graph_of(ids: NDArray[Any], edges: Iterable[tuple[Indices, Indices, Weights]]) -> Graph:
+    columns = (array("i"), array("i"), array("d"))  # these grow in place
+    for block in edges:
+        for column, values in zip(columns, block, strict=True):
+            column.frombytes(values.tobytes())
+    graph = Graph.from_edges(ids, *(np.frombuffer(column, column.typecode) for column in columns))
+    graph.notes.clear()  # both ends list an edge: that is no repeat
+    return graph
+
+
+def read_stream(source: Source, bookmark: Bookmark) -> Graph:
     """A node's latest record gives its edges. An edge counts if either end lists it."""
     table = NodeTable()
-    parts = _latest_batches(batches(source, bookmark, table), table)
-    weighted = any(len(batch.weights) for batch, _ in parts)
-    sources, targets, weights = [np.zeros(0, np.int32)], [np.zeros(0, np.int32)], [np.zeros(0)]
-    while parts:
-        batch, latest = parts.pop()
-        degrees = np.diff(batch.starts)
-        arcs = np.repeat(latest, degrees)
-        sources.append(np.repeat(batch.nodes[latest], degrees[latest]))
-        targets.append(batch.neighbours[arcs])
-        if weighted:
-            weights.append(batch.weights[arcs] if len(batch.weights) else np.ones(arcs.sum()))
-    graph = Graph.from_edges(
-        table.ids(), np.concatenate(sources), np.concatenate(targets), np.concatenate(weights)
-    )
-    graph.notes.clear()  # both ends list an edge: that is no repeat
+    found = survey(source, bookmark, table)
+    return graph_of(table.ids(), latest_edges(source, bookmark, table, found))
+
+
+def spill_stream(source: Source, bookmark: Bookmark, folder: Path) -> DiskGraph:
+    """As `read_stream`, with the edges in temporary files in `folder`. The caller closes it."""
+    table = NodeTable()
+    with closing(Spill(folder)) as spill:
+        for edges in latest_edges(source, bookmark, table, survey(source, bookmark, table)):
+            spill.add(*edges)
+        graph = spill.finish(table.ids())
+    graph.notes.clear()
     return graph

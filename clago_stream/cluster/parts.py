@@ -1,0 +1,118 @@
+"""What runs on a worker before a fit: reading a part of the edges, and dealing it out by node."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clago_stream.errors import InputError
+from clago_stream.graph.arcs import arcs_of, records_of
+from clago_stream.graph.builder import build_graph, sorted_ids
+from clago_stream.graph.graph import Graph
+from clago_stream.graph.node_table import NodeTable
+from clago_stream.graph.read import read_edges
+from clago_stream.graph.spill import node_hashes
+from clago_stream.model.batch import Batch, Indices
+from clago_stream.settings import ReadOptions
+from clago_stream.stream.address import Address
+from clago_stream.stream.replay import Bookmark, Survey, graph_of, latest_edges, survey
+
+Ids = NDArray[Any]
+
+
+class Share(NamedTuple):
+    """One reader's share of an input that `ways` readers all pass through."""
+
+    way: int
+    ways: int
+
+
+class Outline(NamedTuple):
+    """All that the client learns of a part."""
+
+    arcs: int
+    notes: dict[str, Any]
+
+
+def read_files(paths: Sequence[Path], options: ReadOptions, share: Share) -> Graph:
+    """Compressed or quoted text cannot be entered midway, so sharers parse all and keep a part."""
+    notes: dict[str, Any] = {}
+    blocks = (block for path in paths for block in read_edges(path, notes, options))
+    graph = build_graph(islice(blocks, share.way, None, share.ways))
+    graph.notes.update({} if share.way else notes)
+    return graph
+
+
+def ids_of(part: Graph) -> Ids:
+    return part.ids
+
+
+def outline(part: Graph) -> Outline:
+    return Outline(len(part.neighbours), part.notes)
+
+
+def _table_of(*parts: Ids) -> NodeTable:
+    table = NodeTable()
+    for ids in parts:
+        table.index(ids)
+    return table
+
+
+def all_ids(*parts: Ids) -> Ids:
+    """In the order that one machine gives the nodes of a file."""
+    return sorted_ids(_table_of(*parts).ids())[0]
+
+
+def survey_stream(address: Address, bookmark: Bookmark) -> tuple[Ids, Survey]:
+    table = NodeTable()
+    with closing(address.source()) as source:
+        found = survey(source, bookmark, table)
+    return table.ids(), found
+
+
+def join_surveys(*surveys: tuple[Ids, Survey]) -> tuple[Ids, Survey]:
+    table = _table_of(*(ids for ids, _ in surveys))
+    latest = np.zeros(len(table), np.int64)
+    for ids, found in surveys:
+        np.maximum.at(latest, table.find(ids), found.latest)
+    return table.ids(), Survey(latest, any(found.weighted for _, found in surveys))
+
+
+def read_stream(
+    address: Address, bookmark: Bookmark, surveyed: tuple[Ids, Survey], share: Share
+) -> Graph:
+    """The records in the bookmark's partitions that are their node's latest in the whole stream."""
+    ids, (latest, weighted) = surveyed
+    own = Survey(np.where(np.arange(len(ids)) % share.ways == share.way, latest, 0), weighted)
+    with closing(address.source()) as source:
+        return graph_of(ids, latest_edges(source, bookmark, _table_of(ids), own))
+
+
+def numbers(part: Graph, ids: Ids) -> Indices:
+    """Each of the part's nodes' number in the whole graph."""
+    return _table_of(ids).find(part.ids)
+
+
+def _block_of(nodes: Indices, blocks: int) -> NDArray[np.uint32]:
+    return node_hashes(nodes) % np.uint32(blocks)
+
+
+def deal(part: Graph, numbered: Indices, block: int, blocks: int) -> Batch:
+    """What the part knows of one block's records."""
+    nodes, starts, neighbours, weights = part.take(
+        np.flatnonzero(_block_of(numbered, blocks) == block).astype(np.int32)
+    )
+    return Batch(numbered[nodes], starts, numbered[neighbours], weights)
+
+
+def assemble(*pieces: Batch) -> Batch:
+    """A block's whole records, from every part's piece of them."""
+    filled = [piece for piece in pieces if len(piece.neighbours)] or pieces[:1]
+    if len({len(piece.weights) > 0 for piece in filled}) > 1:
+        raise InputError("some parts of the graph have weights and some have none")
+    nodes = np.unique(np.concatenate([piece.nodes for piece in pieces]))
+    return records_of(nodes, np.concatenate(list(map(arcs_of, filled))))
