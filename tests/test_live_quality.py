@@ -77,7 +77,6 @@ def test_a_long_run_matches_a_fresh_fit_and_does_not_grow():
     assert max(sizes[-10:]) <= 1.15 * max(sizes[:10])
 
 
-@pytest.mark.xfail(reason="between fresh fits, local repair falls short here", strict=True)
 def test_the_classes_of_a_primary_school(graphs):
     classes = read_communities(graphs / "temporal/primary-school.cmty")
     scores = []

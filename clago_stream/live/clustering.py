@@ -35,9 +35,9 @@ from clago_stream.settings import LiveSettings
 # takes several times as much, and the look costs less than the visits that led to it.
 WORN = 0.05
 
-# Local steps cannot leave every poor optimum. So whenever as many edges have come and gone as the
-# graph holds, a fresh fit competes with them. That is a constant cost for each change.
-REFIT_CHURN = 1.0
+# Local steps cannot leave every poor optimum. So whenever this part of the graph has changed, a
+# fresh fit competes with them. That is a small, constant cost for each change.
+REFIT_CHURN = 0.25
 
 
 class Clustering:
