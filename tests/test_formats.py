@@ -106,7 +106,7 @@ GRAPHML = '<graphml><graph><edge source="{}" target="b"/></graph></graphml>'
             '{"to": "007", "from": 7, "weight": 2}\n{"from": 7, "to": 8}\n',
             [("007", "7", 2), ("7", "8", 1)],
         ),
-        ("g", '["a", "b", 3]\n', [("a", "b", 3)]),
+        ("g", '# made by hand\n["a", "b", 3]\n', [("a", "b", 3)]),
         ("g", '{"node": "a", "neighbors": [1]}\n', [("1", "a", None)]),
     ],
 )

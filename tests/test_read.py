@@ -107,6 +107,7 @@ def test_row_order_does_not_matter(read):
         (b"1 2 1\n2 3 nan\n", "line 2: a weight must be"),
         ("é b\n".encode() + b"b caf\xe9\n", "not UTF-8 text, near .*caf.*--encoding"),
         ("a Москва\n".encode("cp1251"), "not UTF-8 text.*--encoding"),
+        (b"a \xff" + "é\n".encode(), "not UTF-8 text.*--encoding"),
         (b"\x89PNG\0\0\0", "holds zero bytes"),
         (bz2.compress(b"1 2\n" * 50)[:-10], "is truncated: its bzip2"),
         (lzma.compress(b"1 2\n" * 50)[:-10], "is truncated: its xz"),

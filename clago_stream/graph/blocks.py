@@ -74,7 +74,7 @@ def _whole_lines(name: str, blocks: Iterator[bytes]) -> Iterator[bytes]:
 def _utf8_or_western(
     name: str, blocks: Iterator[bytes], remark: Callable[[str], None]
 ) -> Iterator[bytes]:
-    """The first byte beyond ASCII decides. A file that then changes its mind is refused."""
+    """The first block beyond ASCII decides. A file that then changes its mind is refused."""
     western = None
     for block in blocks:
         if not block.isascii():
@@ -84,7 +84,8 @@ def _utf8_or_western(
             except UnicodeDecodeError as error:
                 fault = error.start
             if western is None:
-                western = fault is not None and block[:fault].isascii()
+                # UTF-8 with a stray byte has other sequences that do decode.
+                western = fault is not None and block.decode(errors="ignore").isascii()
             foreign = _NOT_WESTERN.search(block) if western else None
             if foreign or western == (fault is None):
                 at = foreign.start() if foreign else fault or 0

@@ -69,5 +69,5 @@ def read_metis(file: Reading) -> Iterator[EdgeBlock]:
         file.remark("node weights not used")
     weights = UNWEIGHTED
     if has_weights and not file.options.unweighted:
-        weights, file.notes["weights"] = arcs[:, 1].copy(), "the edge weights"
+        weights, file.notes["weights"] = arcs[:, 1].astype(np.float64), "the edge weights"
     yield from file.declared_graph(np.arange(1, node_count + 1), ends, weights)

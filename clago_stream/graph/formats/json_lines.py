@@ -26,7 +26,7 @@ def _parts(file: Reading) -> Iterator[_Part]:
     part: _Part = []
     size = 0
     for number, line in file.lines():
-        if not line.strip():
+        if not line.strip() or line.lstrip().startswith(("#", "//")):
             continue
         try:
             part.append((number, json.loads(line)))

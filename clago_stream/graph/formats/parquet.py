@@ -51,7 +51,7 @@ class _Batch(Table):
         values = self._column(column)
         if not self._is_numeric(values):
             return None
-        return np.from_dlpack(values.cast(pa.float64(), safe=False)).copy()
+        return np.from_dlpack(values.cast(pa.float64(), safe=False)).astype(np.float64)
 
 
 def read_parquet(file: Reading) -> Iterator[EdgeBlock]:
