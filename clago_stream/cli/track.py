@@ -13,7 +13,7 @@ from clago_stream.cli import options
 from clago_stream.cli.console import progress
 from clago_stream.cli.options import option
 from clago_stream.cli.results import check_output
-from clago_stream.settings import LiveSettings, SearchSettings
+from clago_stream.settings import DETECT, LiveSettings, ReadOptions, SearchSettings
 from clago_stream.times import parse_duration
 
 logger = logging.getLogger(__name__)
@@ -33,6 +33,7 @@ def track(
     resolution: options.Resolution = SearchSettings.resolution,
     max_memberships: options.MaxMemberships = SearchSettings.max_memberships,
     threads: options.Threads = None,
+    reading: ReadOptions = DETECT,
     config: options.Config = None,
 ) -> None:
     """Follow the communities of a timestamped edge file through a sliding window."""
@@ -43,18 +44,19 @@ def track(
 
     from clago_stream.atomic import replacing
     from clago_stream.graph.contacts import read_contacts
+    from clago_stream.graph.notes import announce
     from clago_stream.live.windows import Windows
-    from clago_stream.output.files import RESULT_FILES
-    from clago_stream.output.timeline import TIMELINE_FILES, shown, write_last, writing_timeline
+    from clago_stream.output.files import write_result
+    from clago_stream.output.timeline import TIMELINE_FILES, shown, writing_timeline
 
-    contacts = read_contacts(events)
+    contacts = read_contacts(events, reading)
     windows = Windows(contacts, length, stride, count_contacts)
     happened: Counter[str] = Counter()
     fit_seconds, steps_with_edges = 0.0, 0
-    with replacing([output / name for name in TIMELINE_FILES + RESULT_FILES]) as drafts:
+    with replacing([output / name for name in TIMELINE_FILES]) as drafts:
         with (
             progress("Tracking") as report,
-            writing_timeline(*drafts[:2]) as timeline,
+            writing_timeline(*drafts) as timeline,
             closing(windows.follow(settings, search.threads)) as snapshots,
         ):
             started = time.perf_counter()
@@ -65,7 +67,8 @@ def track(
                 steps_with_edges += now.edges > 0
                 report(now.number, windows.steps)
                 started = time.perf_counter()
-        ignored = {name: count for name, count in contacts.notes.items() if name != "times"}
+        dropped = windows.dropped | contacts.notes
+        announce(events, dropped, "each repeat is a contact")
         summary = {
             "nodes": len(now.memberships.ids),
             "edges": now.edges,
@@ -76,7 +79,7 @@ def track(
             "empty_steps": windows.steps - steps_with_edges,
             "events": dict(happened),
             "fit_seconds": round(fit_seconds, 4),
-            "dropped": windows.dropped | ignored,
+            "dropped": dropped,
             "settings": {
                 "window": length,
                 "step": stride,
@@ -86,7 +89,10 @@ def track(
                 "max_memberships": settings.max_memberships,
             },
         }
-        write_last(drafts[2:], now.memberships, summary)
+        ids, gamma, communities = now.memberships
+        write_result(
+            output, ids, gamma, summary | {"community_ids": communities.tolist()}, communities
+        )
     logger.info(
         f"Tracked {windows.steps:,} steps ({summary['empty_steps']:,} empty) with "
         f"{happened.total():,} events. The last has {summary['communities']:,} communities among "
