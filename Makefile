@@ -7,7 +7,7 @@ demo: .venv/with-all .venv/kernels
 	$(BIN)/clago demo
 
 test: .venv/with-test .venv/kernels
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
 
 lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff check .

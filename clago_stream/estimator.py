@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 from copy import deepcopy
+from os import PathLike
+from pathlib import Path
 from typing import Any, Self
 
 import scipy.sparse as sp
 
-from clago_stream.errors import ClagoError
+from clago_stream.edges import Keeping
+from clago_stream.errors import ClagoError, InputError
 from clago_stream.estimation.learned import Learned, Refined, Settings, Streamed
 from clago_stream.estimation.parameters import Parameters
 from clago_stream.fitting import fit_graph
@@ -23,7 +26,8 @@ class NotFittedError(ClagoError, ValueError, AttributeError):
 class Clago(Parameters):
     """Overlapping communities by online cluster aggregation (Kozdoba and Mannor 2015).
 
-    The parameters are the options of `clago run` with the same names.
+    The parameters are the options of `clago run` with the same names. `client` is a Dask client
+    or a scheduler's address: its workers then read the file and keep the edges.
 
     >>> edges = [(1, 2), (2, 3), (3, 1), (3, 4), (4, 5), (5, 6), (6, 4)]
     >>> model = Clago().fit(edges)
@@ -49,6 +53,7 @@ class Clago(Parameters):
         resolution: float = SearchSettings.resolution,
         max_memberships: int = SearchSettings.max_memberships,
         threads: int | None = None,
+        client: Any = None,
     ) -> None:
         self.k = k
         self.method = method
@@ -61,6 +66,7 @@ class Clago(Parameters):
         self.resolution = resolution
         self.max_memberships = max_memberships
         self.threads = threads
+        self.client = client
 
     def fit(
         self,
@@ -82,6 +88,8 @@ class Clago(Parameters):
         """
         settings = self._settings()
         options = ReadOptions(format, source, target, weight, None, header, delimiter, encoding)
+        if self.client is not None:
+            return self._fit_on_cluster(X, options, settings)
         graph, ranks = as_graph(X, options)
         result = fit_graph(graph, *settings)
         if settings.model.method == "paper":
@@ -166,6 +174,18 @@ class Clago(Parameters):
         """A cdlib `NodeClustering`. Its fitness scores need `graph`, which is not kept here."""
         return objects.node_clustering(self._fitted().result(), graph)
 
+    def _fit_on_cluster(self, path: Any, options: ReadOptions, settings: Settings) -> Self:
+        if not isinstance(path, str | PathLike):
+            raise InputError(
+                f"with a Dask client, fit takes the path of a file or of a folder of parts, not "
+                f"{type(path).__name__}: a graph that is in memory is fitted sooner without one"
+            )
+        keeping = Keeping(scheduler=self.client)
+        keeping.check(settings.model, settings.search)
+        with keeping.file(Path(path), options) as graph:
+            self._learned = Refined(settings, fit_graph(graph, *settings), None, graph)
+        return self
+
     def _settings(self) -> Settings:
         effort = (self.passes, self.restarts, self.resolution, self.max_memberships, self.threads)
         return Settings(
@@ -178,6 +198,14 @@ class Clago(Parameters):
         if self._learned is None:
             raise NotFittedError("this Clago is not fitted yet: call fit or partial_fit first")
         return self._learned
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A connection cannot be saved, so its address is."""
+        scheduler = getattr(self.client, "scheduler", None)
+        return vars(self) | ({} if scheduler is None else {"client": scheduler.address})
+
+    def __sklearn_clone__(self) -> Self:
+        return type(self)(**self.get_params())  # the usual deep copy would fail on a client
 
     def __sklearn_is_fitted__(self) -> bool:
         return self._learned is not None

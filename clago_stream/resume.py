@@ -17,7 +17,7 @@ from clago_stream.model.refine.fit import Progress
 from clago_stream.model.refine.objective import Prices, Tally
 from clago_stream.model.refine.search import Found
 from clago_stream.stream.checkpoint import CheckpointWriter
-from clago_stream.stream.checkpoint_format import Checkpoint
+from clago_stream.stream.checkpoint_format import Arrays, Checkpoint
 
 ENGINE = "refinement"
 
@@ -61,7 +61,7 @@ class SavedPasses:
         restart, cover, prices, cycle, best = progress
         self.passes += 1
         state = {"restart": restart, "prices": prices, "cycle": cycle, "width": cover.rows.shape[1]}
-        arrays = {"rows": trimmed(cover.rows), "tally": np.array(cover.tally)}
+        arrays: Arrays = {"rows": trimmed(cover.rows), "tally": np.array(cover.tally)}
         arrays |= {"flags": cover.flags, "count_costs": cover.count_costs}
         if best is not None:
             state["best"] = (best.shares.shape[1], best.nats, best.noise)

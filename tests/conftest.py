@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from tests.broker import bootstrap_servers, topic  # noqa: F401 (fixtures)
+from tests.planted import Planted
 
 # No deadline: a first call compiles. Derandomised: CI gives the same verdict every time.
 settings.register_profile("seeded", deadline=None, derandomize=True, database=None)
@@ -19,3 +20,8 @@ def graphs():
     if not folder.is_dir():
         pytest.skip("no reference graphs: set CLAGO_TEST_GRAPHS to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def planted(tmp_path_factory):
+    return Planted(tmp_path_factory.mktemp("planted"))

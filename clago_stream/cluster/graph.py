@@ -13,7 +13,9 @@ from clago_stream.cluster.parts import Share
 from clago_stream.cluster.passes import ClusterPasses
 from clago_stream.cluster.shard import Shard, describe
 from clago_stream.errors import InputError
-from clago_stream.graph.read import edge_files
+from clago_stream.graph.archives import STANDARD_INPUT
+from clago_stream.graph.notes import announce
+from clago_stream.graph.read import edge_files, no_edges
 from clago_stream.model.batch import Weights
 from clago_stream.model.refine.passes import Records
 from clago_stream.model.threads import Threads
@@ -69,7 +71,7 @@ class ClusterGraph:
     @classmethod
     def from_files(cls, cluster: Cluster, path: Path, options: ReadOptions) -> Self:
         """The workers must see the files at the same path as this process does."""
-        if str(path) == "-":
+        if str(path) == STANDARD_INPUT:
             raise InputError("Dask workers cannot read this process's standard input: give a file")
         read = [
             (worker, cluster.submit(worker, parts.read_files, files, options, share))
@@ -78,7 +80,8 @@ class ClusterGraph:
         each = [cluster.submit(worker, parts.ids_of, part) for worker, part in read]
         graph = cls(cluster, read, cluster.submit(None, parts.all_ids, *each))
         if not graph.node_count:
-            raise InputError(f"{path} has no edges")
+            raise no_edges(path)
+        announce(path, graph.notes)
         return graph
 
     @classmethod

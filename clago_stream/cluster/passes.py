@@ -62,7 +62,7 @@ class ClusterPasses:
         self._version += 1
         rows = (None, trimmed(cover.rows), cover.rows.shape[1])
         rest = (cover.tally, cover.count_costs, cover.flags, cover.degrees)
-        return News(self._fit, self._version, *rows, *rest)
+        return News._make((self._fit, self._version, *rows, *rest))
 
     def _news(self, cover: Cover, changed: Indices | None) -> News:
         """Within a sweep the changed nodes are known, and the flags stay."""

@@ -70,11 +70,15 @@ _replicas: WeakValueDictionary[str, Replica] = WeakValueDictionary()
 _replicas_lock = threading.Lock()
 
 
+def _plain(array: Any) -> Any:
+    return np.require(array, None, ["C", "W", "A"])
+
+
 class Shard:
     """The records of some nodes. It also keeps the worker's replica alive, and no longer."""
 
     def __init__(self, *blocks: Batch) -> None:
-        self.blocks = [Batch(*(np.require(each, None, "CWA") for each in b)) for b in blocks]
+        self.blocks = [Batch._make(map(_plain, block)) for block in blocks]
         self._replica: Replica | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -14,15 +14,14 @@ from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
 from clago_stream.estimation.names import Names
-from clago_stream.fitting import finalize
-from clago_stream.graph.graph import Graph
+from clago_stream.fitting import Edges, finalize
 from clago_stream.model import gamma
-from clago_stream.model.adjacency import Adjacency, degrees
 from clago_stream.model.arrays import sums_by
 from clago_stream.model.batch import Batch, Indices, Weights
 from clago_stream.model.clag import Clag
 from clago_stream.model.refine.objective import Prices
 from clago_stream.model.refine.place import Placer, Terms
+from clago_stream.model.threads import Threads
 from clago_stream.results import Result, make_result
 from clago_stream.settings import MAX_COMMUNITIES, ModelSettings, ResultSettings, SearchSettings
 from clago_stream.stream.codec.plain import as_list, checked_weights, weight_array
@@ -138,10 +137,10 @@ class Refined(Learned):
     """A refined fit. Records are placed in it, since CLAG's coarser update would blur it."""
 
     def __init__(
-        self, settings: Settings, result: Result, ranks: Indices | None, graph: Graph
+        self, settings: Settings, result: Result, ranks: Indices | None, graph: Edges
     ) -> None:
         super().__init__(settings, result, ranks)
-        self._degrees = degrees(Adjacency.of(graph.batch()))
+        _, self._degrees = graph.records(Threads(1))
         arcs, total = max(1, 2 * graph.edge_count), float(self._degrees.sum()) or 1.0
         self.usual_weight = total / arcs
         self._facts = {name: result.summary[name] for name in ("noise", "settings")}

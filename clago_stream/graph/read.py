@@ -59,6 +59,11 @@ def read_edges(
                 yield block
 
 
+def no_edges(path: str | PathLike[str]) -> InputError:
+    name = name_of(Path(path))
+    return InputError(f"{name} has no edges: it is empty, or holds only comments or a header")
+
+
 def some_edges(path: str | PathLike[str], blocks: Iterator[EdgeBlock]) -> Iterator[EdgeBlock]:
     """Pass the blocks on, and refuse the file at their end if none had an edge."""
     found = False
@@ -66,8 +71,7 @@ def some_edges(path: str | PathLike[str], blocks: Iterator[EdgeBlock]) -> Iterat
         found = found or len(block.ends) > 0
         yield block
     if not found:
-        name = name_of(Path(path))
-        raise InputError(f"{name} has no edges: it is empty, or holds only comments or a header")
+        raise no_edges(path)
 
 
 def read_graph(path: str | PathLike[str], options: ReadOptions = DETECT) -> Graph:

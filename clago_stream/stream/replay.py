@@ -86,11 +86,12 @@ def latest_edges(
 
 
 def graph_of(ids: NDArray[Any], edges: Iterable[tuple[Indices, Indices, Weights]]) -> Graph:
-    columns = (array("i"), array("i"), array("d"))  # these grow in place
+    sources, targets, weights = array("i"), array("i"), array("d")  # these grow in place
     for block in edges:
-        for column, values in zip(columns, block, strict=True):
-            column.frombytes(values.tobytes())
-    graph = Graph.from_edges(ids, *(np.frombuffer(column, column.typecode) for column in columns))
+        sources.frombytes(block[0].tobytes())
+        targets.frombytes(block[1].tobytes())
+        weights.frombytes(block[2].tobytes())
+    graph = Graph.from_edges(ids, sources, targets, weights)
     graph.notes.clear()  # both ends list an edge: that is no repeat
     return graph
 

@@ -1,0 +1,130 @@
+"""Refining without the edges in memory, and going on after a crash."""
+
+import json
+import signal
+
+import msgpack
+import numpy as np
+import pytest
+
+from clago_stream import InputError
+from clago_stream.edges import Keeping
+from clago_stream.fitting import Watch, fit_graph
+from clago_stream.model.refine import ties
+from clago_stream.resume import saved_passes
+from clago_stream.settings import DETECT, ModelSettings, ResultSettings, SearchSettings
+from clago_stream.stream.address import Address
+from clago_stream.stream.consumer import consume
+from clago_stream.stream.state import load
+from tests.commands import clago
+from tests.graphs import random_graph
+from tests.streams import log_of, running, wait_for
+
+DEFAULTS = (ModelSettings(), SearchSettings(restarts=1), ResultSettings())
+
+
+def test_a_graph_on_disk_is_refined_as_well_on_any_number_of_threads(planted, tmp_path):
+    with Keeping(tmp_path).file(planted.path, DETECT) as graph:
+        one, two = (
+            fit_graph(graph, ModelSettings(), SearchSettings(None, 1, threads=n), ResultSettings())
+            for n in (1, 2)
+        )
+    assert planted.enmi(one.ids, one.memberships) > 0.98
+    assert (one.memberships != two.memberships).nnz == 0
+    assert not list(tmp_path.iterdir())
+
+
+def test_finalize_refines_a_log_from_disk(planted, tmp_path):
+    log, state, out = tmp_path / "nodes.log", tmp_path / "state", tmp_path / "out"
+    planted.stream(Address(log), state)
+    clago("finalize", state, "--log", log, "--spill-dir", tmp_path / "spill", "-o", out)
+    assert planted.enmi_of(out) > 0.98
+    assert json.loads((out / "summary.json").read_text())["edges"] == len(planted.edges)
+
+
+@pytest.mark.parametrize("on_disk", [False, True])
+def test_a_replay_takes_each_latest_record_up_to_the_checkpoint(tmp_path, on_disk):
+    messages = [[[1, [2, 3]], [4, [1]]], [[1, [5]], [1, [2], [3.0]]], [["x", []]]]
+    log = log_of(tmp_path / "log", [b"".join(map(msgpack.packb, each)) for each in messages])
+    consume(log, tmp_path / "state", until_end=True)
+    log_of(log.log, [msgpack.packb([1, [9]])])
+    keeping = Keeping(tmp_path if on_disk else None)
+    with keeping.stream(log, load(tmp_path / "state").bookmark) as graph:
+        _, degrees = graph.records(None)
+        found = dict(zip(graph.ids.tolist(), degrees.tolist(), strict=True))
+    assert found == {1: 4, 2: 3, 3: 0, 4: 1, 5: 0, "x": 0}
+
+
+def test_folding_ties_keeps_the_heaviest_and_adds_repeats(monkeypatch):
+    monkeypatch.setattr(ties, "_FOLD_ABOVE", -2 * ties.TIES_KEPT * 100)
+    targets = np.arange(100, dtype=np.int32)
+    share = ties.Ties(np.zeros(100, np.int32), targets, targets + 1.0)
+    (kept,) = ties.folded([[share, share]], 100)
+    expected = {0: 2.0} | {each: 2.0 * (each + 1) for each in range(100 - ties.TIES_KEPT, 100)}
+    assert dict(zip(kept.targets.tolist(), kept.weights.tolist(), strict=True)) == expected
+
+
+class Crash(Exception):
+    pass
+
+
+def fit_until(graph, folder, last_pass, settings=DEFAULTS):
+    """Return the result and the passes that this run made."""
+    made = []
+
+    def report(done, total):
+        made.append(done)
+        if done == last_pass:
+            raise Crash
+
+    with saved_passes(folder) as saved:
+        return fit_graph(graph, *settings, Watch(report, saved)), len(made)
+
+
+def test_a_run_goes_on_from_any_pass(planted, tmp_path):
+    _, passes = fit_until(planted.graph, tmp_path, None)
+    for last in (2, passes // 2, passes - 1):
+        with pytest.raises(Crash):
+            fit_until(planted.graph, tmp_path, last)
+        result, rest = fit_until(planted.graph, tmp_path, None)
+        assert planted.enmi(result.ids, result.memberships) > 0.98
+        assert not list(tmp_path.glob("*.clago"))
+    assert rest < passes / 2
+
+
+def test_saved_passes_are_kept_from_another_run_and_from_a_consumer(tmp_path):
+    graph = random_graph(0, 60, 0.2)
+    with pytest.raises(Crash):
+        fit_until(graph, tmp_path, 1)
+    with pytest.raises(InputError, match="another graph"):
+        fit_until(random_graph(1, 60, 0.2), tmp_path, None)
+    with pytest.raises(InputError, match="another seed"):
+        fit_until(graph, tmp_path, None, (ModelSettings(seed=1), *DEFAULTS[1:]))
+    log = log_of(tmp_path / "log", [msgpack.packb([1, [2]])])
+    with pytest.raises(InputError, match="refinement"):
+        consume(log, tmp_path, until_end=True)
+    with pytest.raises(InputError, match="refinement"):
+        load(tmp_path)
+    consume(log, tmp_path / "state", until_end=True)
+    with pytest.raises(InputError, match="consumer's checkpoints"):
+        fit_until(graph, tmp_path / "state", None)
+    assert load(tmp_path / "state").nodes == [1, 2]
+    assert list(tmp_path.glob("*.clago"))
+
+
+def test_a_killed_run_resumes(planted, tmp_path):
+    saved, out = tmp_path / "passes", tmp_path / "out"
+    command = ("run", planted.path, "-o", out, "--resume-dir", saved, "--spill-dir", tmp_path)
+    with running(*command) as process:
+        wait_for(lambda: list(saved.glob("*3.clago")), process)
+        process.send_signal(signal.SIGKILL)
+    assert not out.exists()
+    assert "Resuming after pass" in clago(*command).stderr
+    assert planted.enmi_of(out) > 0.98
+
+
+def test_the_papers_method_is_refused_before_reading(tmp_path):
+    with pytest.raises(InputError, match="'paper' runs in memory"):
+        Keeping(tmp_path).check(ModelSettings(2, "paper"), SearchSettings())
+    with pytest.raises(InputError, match="give one of them"):
+        Keeping(tmp_path, "tcp://127.0.0.1:1")
