@@ -23,5 +23,5 @@ def graphs():
 
 
 @pytest.fixture(scope="session")
-def planted(tmp_path_factory):
+def lfr(tmp_path_factory):
     return Planted(tmp_path_factory.mktemp("planted"))

@@ -40,15 +40,15 @@ def held_arcs(dask_worker):
     return sum(len(block.neighbours) for shard in shards for block in shard.blocks)
 
 
-def test_the_command_finds_the_communities_of_a_file(client, planted, tmp_path):
-    clago("run", planted.path, "-o", tmp_path, "--scheduler", client.scheduler.address)
-    assert planted.enmi_of(tmp_path) > 0.98
+def test_the_command_finds_the_communities_of_a_file(client, lfr, tmp_path):
+    clago("run", lfr.path, "-o", tmp_path, "--scheduler", client.scheduler.address)
+    assert lfr.enmi_of(tmp_path) > 0.98
 
 
-def test_no_worker_holds_all_the_edges(client, planted):
-    with Keeping(scheduler=client).file(planted.path, DETECT) as graph:
+def test_no_worker_holds_all_the_edges(client, lfr):
+    with Keeping(scheduler=client).file(lfr.path, DETECT) as graph:
         held = list(client.run(held_arcs).values())
-        assert graph.edge_count == len(planted.edges) == sum(held) / 2
+        assert graph.edge_count == len(lfr.edges) == sum(held) / 2
     assert max(held) < 0.6 * sum(held)
 
 
@@ -63,38 +63,38 @@ def test_parts_with_names_weights_and_repeats_make_the_graph_of_one_machine(clie
         assert graph.records(None)[1].tolist() == whole.records(None)[1].tolist()
 
 
-def test_the_estimator_takes_a_client_and_parquet_parts(client, planted, tmp_path):
+def test_the_estimator_takes_a_client_and_parquet_parts(client, lfr, tmp_path):
     for number in range(3):
-        table = pyarrow.table(list(planted.edges[number::3].T), names=["source", "target"])
+        table = pyarrow.table(list(lfr.edges[number::3].T), names=["source", "target"])
         pyarrow.parquet.write_table(table, tmp_path / f"part-{number}.parquet")
     model = Clago(client=client, restarts=1).fit(tmp_path)
-    assert planted.enmi(model.nodes_, model.memberships_) > 0.98
+    assert lfr.enmi(model.nodes_, model.memberships_) > 0.98
     copy = pickle.loads(pickle.dumps(model))
     assert (copy.communities_, copy.client) == (model.communities_, client.scheduler.address)
     with pytest.raises(InputError, match="takes the path"):
-        model.fit(planted.edges)
+        model.fit(lfr.edges)
 
 
 def test_finalize_reads_the_partitions_up_to_the_checkpoint(
-    client, planted, bootstrap_servers, topic, tmp_path
+    client, lfr, bootstrap_servers, topic, tmp_path
 ):
     address, state = Address(None, topic, bootstrap_servers), tmp_path / "state"
-    planted.stream(address, state, partitions=3)
+    lfr.stream(address, state, partitions=3)
     send(address, [b'["late", [1, 2]]'])
     stream = ("--topic", topic, "--bootstrap-servers", bootstrap_servers)
     clago("finalize", state, *stream, "--scheduler", client.scheduler.address, "-o", tmp_path)
-    assert planted.enmi_of(tmp_path) > 0.98
-    assert json.loads((tmp_path / "summary.json").read_text())["edges"] == len(planted.edges)
+    assert lfr.enmi_of(tmp_path) > 0.98
+    assert json.loads((tmp_path / "summary.json").read_text())["edges"] == len(lfr.edges)
 
 
-def test_workers_share_one_log_and_stop_at_the_checkpoint(client, planted, tmp_path):
-    planted.stream(Address(tmp_path / "log"), tmp_path / "state")
+def test_workers_share_one_log_and_stop_at_the_checkpoint(client, lfr, tmp_path):
+    lfr.stream(Address(tmp_path / "log"), tmp_path / "state")
     log = log_of(tmp_path / "log", [b'["late", [1, 2]]'])
     with Keeping(scheduler=client).stream(log, load(tmp_path / "state").bookmark) as graph:
-        assert (graph.node_count, graph.edge_count) == (12_000, len(planted.edges))
+        assert (graph.node_count, graph.edge_count) == (12_000, len(lfr.edges))
 
 
-def test_a_killed_worker_changes_nothing(client, planted):
+def test_a_killed_worker_changes_nothing(client, lfr):
     def kill_one(done, total):
         if done == 6:
             victim = max(client.run(held_arcs).items(), key=lambda each: each[1])[0]
@@ -102,7 +102,7 @@ def test_a_killed_worker_changes_nothing(client, planted):
 
     settings = (ModelSettings(), SearchSettings(restarts=1), ResultSettings())
     before = set(client.nthreads())
-    with Keeping(scheduler=client).file(planted.path, DETECT) as graph:
+    with Keeping(scheduler=client).file(lfr.path, DETECT) as graph:
         calm, disturbed = fit_graph(graph, *settings), fit_graph(graph, *settings, Watch(kill_one))
     assert (calm.memberships != disturbed.memberships).nnz == 0
     client.wait_for_workers(2)
@@ -115,14 +115,14 @@ def test_a_bad_row_on_a_worker_is_named(client, tmp_path):
         Clago(client=client).fit(tmp_path / "edges.txt")
 
 
-def test_an_unreachable_scheduler_is_named(monkeypatch, planted):
+def test_an_unreachable_scheduler_is_named(monkeypatch, lfr):
     monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.5)
     address = f"tcp://127.0.0.1:{free_port()}"
     with pytest.raises(ClagoError, match=f"cannot reach the Dask scheduler at {address}"):
-        Clago(client=address).fit(planted.path)
+        Clago(client=address).fit(lfr.path)
 
 
-def test_a_missing_extra_is_named(monkeypatch, planted):
+def test_a_missing_extra_is_named(monkeypatch, lfr):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ClagoError, match=r"clago-stream\[dask\]"):
-        Clago(client="tcp://127.0.0.1:1").fit(planted.path)
+        Clago(client="tcp://127.0.0.1:1").fit(lfr.path)

@@ -23,23 +23,23 @@ from tests.streams import log_of, running, wait_for
 DEFAULTS = (ModelSettings(), SearchSettings(restarts=1), ResultSettings())
 
 
-def test_a_graph_on_disk_is_refined_as_well_on_any_number_of_threads(planted, tmp_path):
-    with Keeping(tmp_path).file(planted.path, DETECT) as graph:
+def test_a_graph_on_disk_is_refined_as_well_on_any_number_of_threads(lfr, tmp_path):
+    with Keeping(tmp_path).file(lfr.path, DETECT) as graph:
         one, two = (
             fit_graph(graph, ModelSettings(), SearchSettings(None, 1, threads=n), ResultSettings())
             for n in (1, 2)
         )
-    assert planted.enmi(one.ids, one.memberships) > 0.98
+    assert lfr.enmi(one.ids, one.memberships) > 0.98
     assert (one.memberships != two.memberships).nnz == 0
     assert not list(tmp_path.iterdir())
 
 
-def test_finalize_refines_a_log_from_disk(planted, tmp_path):
+def test_finalize_refines_a_log_from_disk(lfr, tmp_path):
     log, state, out = tmp_path / "nodes.log", tmp_path / "state", tmp_path / "out"
-    planted.stream(Address(log), state)
+    lfr.stream(Address(log), state)
     clago("finalize", state, "--log", log, "--spill-dir", tmp_path / "spill", "-o", out)
-    assert planted.enmi_of(out) > 0.98
-    assert json.loads((out / "summary.json").read_text())["edges"] == len(planted.edges)
+    assert lfr.enmi_of(out) > 0.98
+    assert json.loads((out / "summary.json").read_text())["edges"] == len(lfr.edges)
 
 
 @pytest.mark.parametrize("on_disk", [False, True])
@@ -81,13 +81,13 @@ def fit_until(graph, folder, last_pass, settings=DEFAULTS):
         return fit_graph(graph, *settings, Watch(report, saved)), len(made)
 
 
-def test_a_run_goes_on_from_any_pass(planted, tmp_path):
-    _, passes = fit_until(planted.graph, tmp_path, None)
+def test_a_run_goes_on_from_any_pass(lfr, tmp_path):
+    _, passes = fit_until(lfr.graph, tmp_path, None)
     for last in (2, passes // 2, passes - 1):
         with pytest.raises(Crash):
-            fit_until(planted.graph, tmp_path, last)
-        result, rest = fit_until(planted.graph, tmp_path, None)
-        assert planted.enmi(result.ids, result.memberships) > 0.98
+            fit_until(lfr.graph, tmp_path, last)
+        result, rest = fit_until(lfr.graph, tmp_path, None)
+        assert lfr.enmi(result.ids, result.memberships) > 0.98
         assert not list(tmp_path.glob("*.clago"))
     assert rest < passes / 2
 
@@ -112,15 +112,15 @@ def test_saved_passes_are_kept_from_another_run_and_from_a_consumer(tmp_path):
     assert list(tmp_path.glob("*.clago"))
 
 
-def test_a_killed_run_resumes(planted, tmp_path):
+def test_a_killed_run_resumes(lfr, tmp_path):
     saved, out = tmp_path / "passes", tmp_path / "out"
-    command = ("run", planted.path, "-o", out, "--resume-dir", saved, "--spill-dir", tmp_path)
+    command = ("run", lfr.path, "-o", out, "--resume-dir", saved, "--spill-dir", tmp_path)
     with running(*command) as process:
         wait_for(lambda: list(saved.glob("*3.clago")), process)
         process.send_signal(signal.SIGKILL)
     assert not out.exists()
     assert "Resuming after pass" in clago(*command).stderr
-    assert planted.enmi_of(out) > 0.98
+    assert lfr.enmi_of(out) > 0.98
 
 
 def test_the_papers_method_is_refused_before_reading(tmp_path):

@@ -41,11 +41,10 @@ class Cluster:
 
     def gather(self, futures: Sequence[Future]) -> list[Any]:
         """Wait for results. Dask computes again whatever a lost worker held."""
-        from distributed import wait
-
         while True:
             try:
-                wait(futures, _LOOK_SECONDS)
+                for future in futures:
+                    future.exception(_LOOK_SECONDS)  # waits, and fetches nothing
             except TimeoutError:
                 self._await_workers()
             else:
