@@ -10,10 +10,10 @@ from clago_stream.cluster import shard
 from clago_stream.cluster.connection import Cluster, Future
 from clago_stream.cluster.shard import News
 from clago_stream.model.arrays import concatenated
-from clago_stream.model.batch import Indices
+from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.refine.census import Census
 from clago_stream.model.refine.cover import Changes, Cover, commit, differing_rows, trimmed
-from clago_stream.model.refine.objective import Prices
+from clago_stream.model.refine.objective import Prices, Tally
 from clago_stream.model.refine.ties import Ties, folded
 
 # Nodes in one round do not see each other's changes, and each round costs a trip to the workers.
@@ -34,7 +34,9 @@ class ClusterPasses:
     def __init__(self, cluster: Cluster, shards: list[Future]) -> None:
         self._cluster, self._shards = cluster, shards
         self._fit, self._version, self._seed = uuid.uuid4().hex, 0, 0
-        self._sent: Indices = np.zeros((0, 0), np.int32)  # the rows as the workers have them
+        # The rows and the tally as the workers have them.
+        self._rows: Indices = np.zeros((0, 0), np.int32)
+        self._sums: Weights = np.zeros((0, 0))
 
     def shuffle(self, seed: int) -> None:
         self._seed = seed
@@ -60,20 +62,28 @@ class ClusterPasses:
 
     def _whole(self, cover: Cover) -> News:
         self._version += 1
-        rows = (None, trimmed(cover.rows), cover.rows.shape[1])
-        rest = (cover.tally, cover.count_costs, cover.flags, cover.degrees)
-        return News._make((self._fit, self._version, *rows, *rest))
+        self._rows, self._sums = cover.rows.copy(), np.array(cover.tally)
+        rows, sums = (None, trimmed(cover.rows), cover.rows.shape[1]), (None, self._sums)
+        rest = (cover.count_costs, cover.flags, cover.degrees)
+        return News._make((self._fit, self._version, *rows, *sums, *rest))
 
     def _news(self, cover: Cover, changed: Indices | None) -> News:
         """Within a sweep the changed nodes are known, and the flags stay."""
-        if self._sent.shape != cover.rows.shape:
-            self._sent = cover.rows.copy()
+        if self._rows.shape != cover.rows.shape:
             return self._whole(cover)
         self._version += 1
-        nodes = differing_rows(cover.rows, self._sent) if changed is None else changed
-        rows = self._sent[nodes] = cover.rows[nodes]
-        rest = (cover.tally, cover.count_costs, cover.flags if changed is None else None, None)
-        return News(self._fit, self._version, nodes, trimmed(rows), rows.shape[1], *rest)
+        nodes = differing_rows(cover.rows, self._rows) if changed is None else changed
+        rows = self._rows[nodes] = cover.rows[nodes]
+        own = (self._fit, self._version, nodes, trimmed(rows), rows.shape[1])
+        rest = (cover.count_costs, cover.flags if changed is None else None, None)
+        return News._make((*own, *self._changed_sums(cover.tally), *rest))
+
+    def _changed_sums(self, tally: Tally) -> tuple[Indices | None, Weights]:
+        before, self._sums = self._sums, np.array(tally)
+        if before.shape != self._sums.shape:
+            return None, self._sums
+        labels = np.flatnonzero((before != self._sums).any(axis=0)).astype(np.int32)
+        return labels, self._sums.take(labels, axis=1)
 
     def _ask(
         self, cover: Cover, changed: Indices | None, step: Callable[..., Any], *arguments: Any
@@ -85,7 +95,7 @@ class ClusterPasses:
 
     def _send(self, news: News, step: Callable[..., Any], arguments: tuple[Any, ...]) -> list[Any]:
         cluster, parcel = self._cluster, news
-        if sum(getattr(each, "nbytes", 0) for each in (*news, *news.tally)) > _INLINE_BYTES:
+        if sum(getattr(each, "nbytes", 0) for each in news) > _INLINE_BYTES:
             parcel = cluster.submit(cluster.slots[0], _itself, parcel)
         places = zip(cluster.slots, self._shards, strict=True)
         return cluster.gather(

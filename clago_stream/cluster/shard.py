@@ -30,7 +30,8 @@ class News(NamedTuple):
     nodes: Indices | None
     rows: Indices  # trimmed
     width: int
-    tally: Tally
+    labels: Indices | None  # the communities that `sums` is for; None for all
+    sums: Weights  # the tally, a line for each of its fields
     count_costs: Weights
     flags: NDArray[np.uint8] | None  # None keeps those that the sweep began with
     degrees: Weights | None
@@ -54,7 +55,7 @@ class Replica:
 
     def _updated(self, news: News) -> Cover | None:
         # Arrays arrive as views of a message, which kernels could not take without recompiling.
-        tally, costs = Tally(*np.array(news.tally)), np.array(news.count_costs)
+        tally, costs = Tally(*np.array(news.sums)), np.array(news.count_costs)
         if news.nodes is None:
             rows = padded_rows(news.rows, news.width)
             return Cover(rows, np.array(news.degrees), tally, np.array(news.flags), costs)
@@ -62,6 +63,10 @@ class Replica:
             return None
         self.cover.rows[news.nodes] = FREE
         self.cover.rows[news.nodes, : news.rows.shape[1]] = news.rows
+        if news.labels is not None:
+            tally = self.cover.tally
+            for sums, changed in zip(tally, news.sums, strict=True):
+                sums[news.labels] = changed
         flags = self.cover.flags if news.flags is None else np.array(news.flags)
         return self.cover._replace(tally=tally, flags=flags, count_costs=costs)
 
@@ -80,6 +85,7 @@ class Shard:
     def __init__(self, *blocks: Batch) -> None:
         self.blocks = [Batch._make(map(_plain, block)) for block in blocks]
         self._replica: Replica | None = None
+        self._due: tuple[Any, list[Indices]] = (None, [])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Shard, tuple(self.blocks)
@@ -91,6 +97,13 @@ class Shard:
         with _replicas_lock:
             self._replica = _replicas.setdefault(fit, Replica())
             return self._replica
+
+    def due(self, cover: Cover, threads: Threads) -> list[Indices]:
+        """Each block's records that the sweep visits. Its rounds share the flags, and so this."""
+        if self._due[0] is not cover.flags:
+            masks = (Passes(Adjacency.of(block), threads).due(cover) for block in self.blocks)
+            self._due = (cover.flags, [np.flatnonzero(mask).astype(np.int32) for mask in masks])
+        return self._due[1]
 
     def passes(self, threads: Threads) -> BlockPasses:
         return BlockPasses(self.blocks.__getitem__, len(self.blocks), threads)
@@ -115,9 +128,9 @@ def propose(
 ) -> Changes:
     """The changes of the nodes whose turn it is: the first of `turn`, out of the second."""
     changes, random = [], np.random.default_rng(seed)
-    for block in shard.blocks:
+    for block, due in zip(shard.blocks, shard.due(cover, threads), strict=True):
         turns = random.integers(0, turn[1], len(block.nodes), np.uint8)
-        part = Adjacency.of(block).part(np.flatnonzero(turns == turn[0]).astype(np.int32))
+        part = Adjacency.of(block).part(due[turns[due] == turn[0]])
         changes += Passes(part, threads, 1).propose(cover, prices)
     return concatenated(changes)
 

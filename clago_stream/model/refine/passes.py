@@ -111,9 +111,8 @@ class Passes:
         return changed
 
     def propose(self, cover: Cover, prices: Prices) -> list[Changes]:
-        """What the records that are due would change, with the cover left as it is."""
-        pieces = self._pieces(np.flatnonzero(self.due(cover)).astype(np.int32))
-        return self._threads.map(partial(self._visit, cover, prices, False), pieces)
+        """What the step would change for each record, with the cover left as it is."""
+        return self._threads.map(partial(self._visit, cover, prices, False), self._in_order)
 
     def sweep(self, cover: Cover, prices: Prices) -> int:
         due = self.due(cover)
