@@ -13,6 +13,9 @@ NAMES = (
     "pipeline",
     "kafka",
     "live",
+    "starts",
+    "cluster",
+    "large",
 )
 
 if __name__ == "__main__":

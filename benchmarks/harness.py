@@ -128,6 +128,7 @@ def machine() -> str:
     cpu_info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.+)", cpu_info.read_text() if cpu_info.exists() else "")
     packages = ("clago-stream", "numba", "numpy", "scipy", "networkit", "igraph", "kafka-python")
+    packages += ("distributed",)
     return (
         f"{model[1] if model else platform.machine()}, {usable_cores()} cores, "
         f"{psutil.virtual_memory().total / 1e9:.0f} GB, {platform.system()}. "

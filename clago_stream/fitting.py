@@ -182,6 +182,7 @@ def _refine(
     used = asdict(settings) | asdict(wanted) | asdict(search)
     facts = _about(graph) | {
         "nodes_at_membership_limit": at_limit if refinement.overlaps else 0,
+        "refinement_passes": next(passes) - 1,
         "noise": round(found.noise, 6),
         "settings": used | {"restarts": refinement.restarts, "threads": threads.count},
     }

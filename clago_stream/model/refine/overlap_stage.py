@@ -58,6 +58,7 @@ def find_overlap(search: Search) -> Found:
         lengths = row_lengths(cover.rows)
         nats, sharing = weigh(search, census, lengths)
         search.cycle += 1
+        search.after_pass(search)
         gained = np.inf if best is None else nats - best.nats
         if best is None or gained > 0:
             shares = shares_of(search, census, census.nodes, len(cover.rows))
