@@ -9,6 +9,7 @@ METHODS = ("fast", "paper")
 FORMATS = (
     "edges", "adjlist", "mtx", "metis", "pajek", "gml", "graphml", "parquet", "jsonl", "npz"
 )  # fmt: skip
+EXPORTS = {"parquet": "memberships.parquet", "graphml": "communities.graphml"}
 NO_WEIGHTS = "none"
 MAX_COMMUNITIES = 2**31 - 2  # community numbers are 32-bit
 MAX_MEMBERSHIPS = 256
@@ -55,6 +56,19 @@ class ResultSettings:
             raise InputError(f"alpha must be between 0 and 1, not {self.alpha!r}")
         if self.min_size is not None:
             object.__setattr__(self, "min_size", whole_number("min-size", self.min_size, 0))
+
+
+@dataclass(frozen=True)
+class OutputSettings:
+    """Which further files a result gets, and whether its CSV files leave formulas unguarded."""
+
+    exports: tuple[str, ...] = ()
+    exact_ids: bool = False
+
+    def __post_init__(self) -> None:
+        for name in self.exports:
+            if name not in EXPORTS:
+                raise InputError(f"export must be {' or '.join(EXPORTS)}, not {name!r}")
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,8 @@ from scipy.sparse import csr_array
 
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.output.files import read_communities, write_result
+from clago_stream.output.memberships import read_memberships
+from clago_stream.settings import OutputSettings
 
 IDS = np.array([30, -1, 7])
 GAMMA = csr_array([[0.25, 0.75], [0, 0], [0, 1]])
@@ -23,7 +25,8 @@ def contents(folder):
 def test_the_three_files(tmp_path):
     write_result(tmp_path / "out", IDS, GAMMA, {"nodes": np.int64(3), "edges": None})
     files = contents(tmp_path / "out")
-    assert json.loads(files.pop("summary.json")) == {"nodes": 3, "edges": None}
+    summary = json.loads(files.pop("summary.json"))
+    assert summary == {"nodes": 3, "edges": None, "exports": [], "guarded_ids": 0}
     assert files == {
         "communities.txt": b"30\n30\t7\n",
         "memberships.csv": b"node,community,gamma\n30,0,0.25\n30,1,0.75\n-1,,\n7,1,1\n",
@@ -44,18 +47,35 @@ def test_many_nodes_without_any_community(tmp_path):
     assert read_communities(tmp_path / "communities.txt") == []
 
 
-awkward = st.text(' \t\n\r\\",#etu0\0\x85\xa0\u2028\ufeffé', max_size=6)
+awkward = st.text(" \t\n\r\\\",;'=-#etu0\0\x85\xa0\u2028\ufeffé", max_size=6)
 
 
-@given(st.lists(awkward, min_size=1, max_size=5, unique=True), st.booleans())
-def test_any_id_reads_back(tmp_path_factory, ids, together):
+@given(st.lists(awkward, min_size=1, max_size=5, unique=True), st.booleans(), st.booleans())
+def test_any_id_reads_back(tmp_path_factory, ids, together, exact):
     folder = tmp_path_factory.mktemp("out")
     gamma = csr_array(np.ones((len(ids), 1)) if together else np.eye(len(ids)))
-    write_result(folder, np.array(ids, object), gamma, {})
+    write_result(folder, np.array(ids, object), gamma, {}, None, OutputSettings(exact_ids=exact))
     expected = [ids] if together else [[each] for each in ids]
     assert read_communities(folder / "communities.txt") == expected
     with (folder / "memberships.csv").open(encoding="utf-8", newline="") as file:
-        assert [row["node"] for row in csv.DictReader(file)] == ids
+        cells = [row["node"] for row in csv.DictReader(file)]
+    assert cells == ids if exact else not any(cell.startswith(("=", "\t", "\r")) for cell in cells)
+    assert read_memberships(folder)[0] == ids
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_formulas_are_guarded_and_numbers_are_not(tmp_path, exact):
+    formulas = ["=cmd()", "+x", "-x", "@x", "\tx", "\rx", "-1+2", "-1\n", "'=cmd()", "''@"]
+    harmless = ["-1", "-0.5", "-1e-3", "'-1", "'tis", "a=b", "a;=b", ""]
+    ids, settings = formulas + harmless, OutputSettings(exact_ids=exact)
+    write_result(tmp_path, np.array(ids, object), csr_array((len(ids), 0)), {}, None, settings)
+    with (tmp_path / "memberships.csv").open(newline="") as file:
+        cells = [row["node"] for row in csv.DictReader(file)]
+    assert cells == (ids if exact else ["'" + each for each in formulas] + harmless)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["guarded_ids"] == (0 if exact else len(formulas))
+    (tmp_path / "summary.json").unlink()
+    assert read_memberships(tmp_path)[0] == ids
 
 
 def test_a_failed_write_leaves_the_earlier_result(tmp_path):
@@ -80,6 +100,6 @@ def test_another_tools_communities(tmp_path, pack):
 def test_unreadable_communities(tmp_path):
     with pytest.raises(InputError, match=r"cannot read .*truth"):
         read_communities(tmp_path / "truth")
-    (tmp_path / "truth").write_bytes(b"a b\n\xff\n")
-    with pytest.raises(InputError, match="truth, line 2"):
+    (tmp_path / "truth").write_bytes("a b\nМосква\n".encode("cp1251"))
+    with pytest.raises(InputError, match=r"truth is not UTF-8 text.*--encoding"):
         read_communities(tmp_path / "truth")

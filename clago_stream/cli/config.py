@@ -52,7 +52,11 @@ def apply_config(context: typer.Context, path: Path | None) -> Path | None:
         if isinstance(shared.get(name), dict)
     }
     defaults = _settings(shared, set().union(*options.values()), str(path))
-    context.default_map = defaults | tables.get(str(context.command.name), {})
+    defaults |= tables.get(str(context.command.name), {})
+    repeatable = {each.name for each in context.command.params if each.multiple}
+    context.default_map = {
+        name: [value] if name in repeatable else value for name, value in defaults.items()
+    }
     return path
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from clago_stream.cli import options
 from clago_stream.cli.console import progress
-from clago_stream.cli.results import check_output, deliver
+from clago_stream.cli.results import check_output, deliver, output_settings
 from clago_stream.errors import InputError
 from clago_stream.settings import DETECT, ReadOptions, ResultSettings, SearchSettings
 
@@ -53,6 +53,8 @@ def finalize(
     spill_dir: options.SpillDir = None,
     scheduler: options.Scheduler = None,
     resume_dir: options.ResumeDir = None,
+    export: options.Export = None,
+    exact_ids: options.ExactIds = False,
     reading: ReadOptions = DETECT,
     config: options.Config = None,
 ) -> None:
@@ -68,8 +70,11 @@ def finalize(
         raise InputError("the result has nowhere to go: give -o FOLDER or --output-topic NAME")
     if output_topic is not None and not bootstrap_servers:
         raise InputError(f"--output-topic {output_topic} needs --bootstrap-servers HOST:PORT")
+    files = output_settings(export, exact_ids)
     if output is not None:
         check_output(output)
+    elif files.exports:
+        raise InputError("--export writes files: give -o FOLDER")
 
     from clago_stream import fitting
     from clago_stream.edges import Keeping
@@ -105,9 +110,9 @@ def finalize(
                 logger.info(f"A live checkpoint holds its graph, so {given} is not read.")
             if search != SearchSettings(threads=threads):
                 logger.warning("a live checkpoint keeps its own --resolution and --max-memberships")
-            result = state.result(wanted)
+            result, edges = state.result(wanted), None
         result.summary["stream"] = state.counters
         if output is not None:
-            deliver(result, output)
+            deliver(result, output, files, edges)
         if sink is not None:
             _publish(result, sink)

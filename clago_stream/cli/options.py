@@ -38,6 +38,13 @@ GraphFile = Annotated[
 ]
 CheckpointFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The checkpoint folder.")]
 Output = Annotated[Path, option("--output", "Folder for the result files.", "-o")]
+Export = Annotated[
+    list[str] | None,
+    option("--export", "Also write parquet, or graphml for Gephi. Repeatable.", metavar="FORMAT"),
+]
+ExactIds = Annotated[
+    bool, option("--exact-ids", "In CSV files, put no ' before ids that look like formulas.")
+]
 
 Log = Annotated[Path | None, _grouped("Stream", "--log", "Embedded log file; needs no server.")]
 Topic = Annotated[str | None, _grouped("Stream", "--topic", "Kafka topic.")]

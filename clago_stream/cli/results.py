@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from clago_stream.errors import InputError
+from clago_stream.settings import OutputSettings
 
 if TYPE_CHECKING:
     from clago_stream.results import Result
@@ -19,11 +20,19 @@ def check_output(folder: Path) -> None:
         raise InputError(f"cannot write results to {folder}: {nearest} is not a folder")
 
 
-def deliver(result: "Result", folder: Path) -> None:
+def output_settings(export: list[str] | None, exact_ids: bool) -> OutputSettings:
+    """Each `--export` may name several, with commas between them."""
+    names = ",".join(export or ()).lower().replace(",", " ").split()
+    return OutputSettings(tuple(names), exact_ids)
+
+
+def deliver(result: "Result", folder: Path, files: OutputSettings, graph: object) -> None:
     from clago_stream.output.files import write_result
 
     summary = result.summary
-    write_result(folder, result.ids, result.memberships, summary, result.community_ids)
+    write_result(
+        folder, result.ids, result.memberships, summary, result.community_ids, files, graph
+    )
     logger.info(
         f"Found {summary['communities']:,} communities among {summary['nodes']:,} nodes in "
         f"{summary['fit_seconds']:.2f} s ({summary['overlapping_nodes']:,} nodes in several, "

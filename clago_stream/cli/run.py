@@ -4,7 +4,7 @@ from typing import Annotated
 
 from clago_stream.cli import options
 from clago_stream.cli.console import progress
-from clago_stream.cli.results import check_output, deliver
+from clago_stream.cli.results import check_output, deliver, output_settings
 from clago_stream.settings import (
     DETECT,
     ReadOptions,
@@ -36,6 +36,8 @@ def run(
     spill_dir: options.SpillDir = None,
     scheduler: options.Scheduler = None,
     resume_dir: options.ResumeDir = None,
+    export: options.Export = None,
+    exact_ids: options.ExactIds = False,
     reading: ReadOptions = DETECT,
     config: options.Config = None,
 ) -> None:
@@ -43,6 +45,7 @@ def run(
     settings = model_settings(k, method, seed)
     search = SearchSettings(passes, restarts, resolution, max_memberships, threads)
     wanted = ResultSettings(alpha, min_size, disjoint)
+    files = output_settings(export, exact_ids)
     check_output(output)
 
     from clago_stream.edges import Keeping
@@ -54,4 +57,4 @@ def run(
     with saved_passes(resume_dir) as saved, keeping.file(graph, reading) as edges:
         with progress("Fitting") as report:
             result = fit_graph(edges, settings, search, wanted, Watch(report, saved))
-        deliver(result, output)
+        deliver(result, output, files, edges)

@@ -9,7 +9,7 @@ import typer
 from clago_stream.cli.options import Config, option
 from clago_stream.settings import DETECT, ReadOptions
 
-_COVER = "a file with one community a line, or a result folder."
+_COVER = "a result folder, a memberships.csv, or a file with one community a line."
 
 
 def score(

@@ -12,7 +12,7 @@ import typer
 from clago_stream.cli import options
 from clago_stream.cli.console import progress
 from clago_stream.cli.options import option
-from clago_stream.cli.results import check_output
+from clago_stream.cli.results import check_output, output_settings
 from clago_stream.settings import DETECT, LiveSettings, ReadOptions, SearchSettings
 from clago_stream.times import parse_duration
 
@@ -33,6 +33,8 @@ def track(
     resolution: options.Resolution = SearchSettings.resolution,
     max_memberships: options.MaxMemberships = SearchSettings.max_memberships,
     threads: options.Threads = None,
+    export: options.Export = None,
+    exact_ids: options.ExactIds = False,
     reading: ReadOptions = DETECT,
     config: options.Config = None,
 ) -> None:
@@ -40,6 +42,7 @@ def track(
     length, stride = parse_duration("window", window), parse_duration("step", step)
     settings = LiveSettings(seed or 0, resolution, max_memberships)
     search = SearchSettings(threads=threads)
+    files = output_settings(export, exact_ids)
     check_output(output)
 
     from clago_stream.atomic import replacing
@@ -56,7 +59,7 @@ def track(
     with replacing([output / name for name in TIMELINE_FILES]) as drafts:
         with (
             progress("Tracking") as report,
-            writing_timeline(*drafts) as timeline,
+            writing_timeline(drafts[0], drafts[1], exact_ids) as timeline,
             closing(windows.follow(settings, search.threads)) as snapshots,
         ):
             started = time.perf_counter()
@@ -80,6 +83,7 @@ def track(
             "events": dict(happened),
             "fit_seconds": round(fit_seconds, 4),
             "dropped": dropped,
+            "guarded_ids": len(timeline.guarded_ids),
             "settings": {
                 "window": length,
                 "step": stride,
@@ -91,7 +95,12 @@ def track(
         }
         ids, gamma, communities = now.memberships
         write_result(
-            output, ids, gamma, summary | {"community_ids": communities.tolist()}, communities
+            output,
+            ids,
+            gamma,
+            summary | {"community_ids": communities.tolist()},
+            communities,
+            files,
         )
     logger.info(
         f"Tracked {windows.steps:,} steps ({summary['empty_steps']:,} empty) with "

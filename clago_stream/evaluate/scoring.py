@@ -1,6 +1,7 @@
 """Score community files, which need not name the same nodes."""
 
-from itertools import chain
+import logging
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,9 @@ from scipy.sparse import csr_array
 from clago_stream.errors import InputError
 from clago_stream.evaluate.measures import compare, cover_modularity
 from clago_stream.graph.read import read_graph
-from clago_stream.output.files import read_communities
+from clago_stream.output.files import parse_communities
+from clago_stream.output.memberships import holds_memberships, parse_memberships
+from clago_stream.output.text import read_text
 from clago_stream.settings import DETECT, ReadOptions
 
 _VARIANTS = {
@@ -21,13 +24,38 @@ _VARIANTS = {
     "modularity": "of FOUND, a node split equally among its communities (Shen et al. 2009)",
 }
 
+logger = logging.getLogger(__name__)
 
-def _read(path: Path) -> list[list[str]]:
+
+def _is_table_of_labels(communities: list[list[str]]) -> bool:
+    """Pairs whose second ids repeat far more than their first: `node label` rows, most likely."""
+    if any(len(members) != 2 for members in communities):
+        return False
+    nodes, labels = map(set, zip(*communities, strict=True))
+    return len(nodes) > 2 * len(labels)
+
+
+def _read(path: Path, encoding: str | None) -> tuple[list[list[str]], list[str]]:
+    """The communities, and every id that the file names, even without a community."""
     if path.is_dir():
-        path = path / "communities.txt"
-    if not (communities := read_communities(path)):
-        raise InputError(f"{path} has no communities: it is empty")
-    return communities
+        path /= "memberships.csv" if (path / "memberships.csv").exists() else "communities.txt"
+    text = read_text(path, encoding)
+    if holds_memberships(text) or path.name == "memberships.csv":
+        ids, gamma = parse_memberships(text, path)
+        columns = gamma.tocsc()
+        members = np.array(ids, object)[columns.indices].tolist()
+        communities = [members[a:b] for a, b in pairwise(np.unique(columns.indptr).tolist())]
+    else:
+        communities = parse_communities(text, path)
+        ids = list(chain.from_iterable(communities))
+        if communities and _is_table_of_labels(communities):
+            logger.warning(
+                f"each line of {path} is scored as a community of two. If they are nodes and "
+                "their labels, give them as CSV under the header node,community,gamma"
+            )
+    if not communities:
+        raise InputError(f"{path} has no communities" + ("" if ids else ": it is empty"))
+    return communities, ids
 
 
 def _cover(communities: list[list[str]], rows: dict[str, int]) -> tuple[csr_array, dict[str, int]]:
@@ -49,15 +77,18 @@ def score_files(
     found: Path, truth: Path, graph_file: Path | None, reading: ReadOptions = DETECT
 ) -> dict[str, Any]:
     """Return what `clago score --json` prints. The nodes are the graph's, or else the union."""
-    ours, theirs = _read(found), _read(truth)
+    ours, our_ids = _read(found, reading.encoding)
+    theirs, their_ids = _read(truth, reading.encoding)
     graph = read_graph(graph_file, reading) if graph_file else None
-    ids = map(str, graph.ids.tolist()) if graph else dict.fromkeys(chain(*ours, *theirs))
+    ids = map(str, graph.ids.tolist()) if graph else dict.fromkeys(chain(our_ids, their_ids))
     rows = {node: row for row, node in enumerate(ids)}
     found_cover, found_counts = _cover(ours, rows)
     truth_cover, truth_counts = _cover(theirs, rows)
     for path, cover in ((found, found_cover), (truth, truth_cover)):
         if not cover.nnz:
             raise InputError(f"no id in {path} is a node of {graph_file}")
+    if graph is None and set(our_ids).isdisjoint(their_ids):
+        logger.warning(f"{found} and {truth} have no id in common")
     return {
         **compare(found_cover, truth_cover),
         "modularity": cover_modularity(graph, found_cover) if graph else None,

@@ -1,6 +1,9 @@
 """The result files: `communities.txt`, `memberships.csv` and `summary.json`."""
 
+import csv
 import json
+import logging
+import re
 from collections.abc import Callable, Mapping
 from itertools import pairwise
 from os import PathLike
@@ -13,26 +16,33 @@ from scipy.sparse import csr_array
 
 from clago_stream.atomic import replacing
 from clago_stream.errors import InputError
-from clago_stream.graph.blocks import read_blocks
-from clago_stream.output.escape import csv_field, escape, unescape
+from clago_stream.output.escape import (
+    csv_field,
+    escape,
+    formulas_among,
+    guarded_field,
+    protected,
+    unescape,
+)
+from clago_stream.output.exports import write_graphml, write_parquet
+from clago_stream.output.memberships import EXACT_HEADER, HEADER
+from clago_stream.output.text import read_text
+from clago_stream.settings import EXPORTS, OutputSettings
 
 RESULT_FILES = ("communities.txt", "memberships.csv", "summary.json")
 
 _NODES_AT_ONCE = 1 << 12  # their rows, as Python objects, stay in the cache
 _ROW = "%s,%d,%.9g\n"  # nine digits keep a float32, the precision of bounded rows, exact
 _UNPLACED_ROW = "%s,,\n"
+_DEFAULTS = OutputSettings()
+_SEPARATORS = re.compile("[ ,;]")  # of a file that has no tab
+
+logger = logging.getLogger(__name__)
 
 
-def _create(path: Path) -> TextIO:
+def create_text(path: Path) -> TextIO:
     # JSON records can carry lone surrogates, which UTF-8 cannot.
     return path.open("w", encoding="utf-8", errors="backslashreplace", newline="")
-
-
-def _protected(ids: NDArray[Any], protect: Callable[[str], str]) -> NDArray[Any]:
-    """Integers need no protection, and are quicker to gather as they are."""
-    if ids.dtype.kind in "iu":
-        return ids
-    return np.fromiter(map(protect, map(str, ids.tolist())), object, len(ids))
 
 
 def _canonical(memberships: csr_array) -> csr_array:
@@ -57,16 +67,16 @@ def renumbered(memberships: csr_array, community_ids: NDArray[Any] | None) -> cs
 def write_communities(path: str | PathLike[str], ids: NDArray[Any], memberships: csr_array) -> None:
     """Write community j on line j + 1, with its members in node order and tabs between them."""
     members = _canonical(memberships).tocsc()
-    ids = _protected(ids, escape)
-    # A file with no tab is read as separated by spaces, so a lone id that holds one gets a tab.
+    ids = protected(ids, escape)
+    # A file with no tab is split at other signs, so a lone id that holds one gets a tab.
     has_tabs = np.diff(members.indptr).max(initial=0) > 1
-    with _create(Path(path)) as file:
+    with create_text(Path(path)) as file:
         for start, end in pairwise(members.indptr.tolist()):
             line = "\t".join(map(str, ids[members.indices[start:end]].tolist()))
-            file.write(line + ("\t\n" if not has_tabs and " " in line else "\n"))
+            file.write(line + ("\t\n" if not has_tabs and _SEPARATORS.search(line) else "\n"))
 
 
-def _membership_rows(ids: NDArray[Any], memberships: csr_array) -> str:
+def _membership_rows(ids: NDArray[Any], memberships: csr_array, field: Callable[[str], str]) -> str:
     """One format operation fills in all the rows, which spares a Python call for each."""
     counts = np.diff(memberships.indptr)
     nodes = np.repeat(np.arange(len(ids)), np.maximum(counts, 1))
@@ -74,19 +84,21 @@ def _membership_rows(ids: NDArray[Any], memberships: csr_array) -> str:
     widths = np.where(placed, 3, 1)
     firsts = np.cumsum(widths) - widths
     cells = np.empty(widths.sum(), object)
-    cells[firsts] = _protected(ids, csv_field)[nodes]
+    cells[firsts] = protected(ids, field)[nodes]
     cells[firsts[placed] + 1] = memberships.indices
     cells[firsts[placed] + 2] = memberships.data
     template = "".join([_ROW * count or _UNPLACED_ROW for count in counts.tolist()])
     return template % tuple(cells.tolist())
 
 
-def _write_memberships(path: Path, ids: NDArray[Any], memberships: csr_array) -> None:
-    with _create(path) as file:
-        file.write("node,community,gamma\n")
+def _write_memberships(path: Path, ids: NDArray[Any], memberships: csr_array, exact: bool) -> None:
+    field = csv_field if exact else guarded_field
+    look_guarded = exact and any(node.startswith("'") for node in formulas_among(ids))
+    with create_text(path) as file:
+        file.write(EXACT_HEADER if look_guarded else HEADER)
         for start in range(0, len(ids), _NODES_AT_ONCE):
             part = slice(start, start + _NODES_AT_ONCE)
-            file.write(_membership_rows(ids[part], memberships[part]))
+            file.write(_membership_rows(ids[part], memberships[part], field))
 
 
 def _plain(value: object) -> object:
@@ -95,38 +107,88 @@ def _plain(value: object) -> object:
     raise TypeError(f"{value!r} is not a JSON value")
 
 
+def _earlier_exports(folder: Path) -> list[str]:
+    """Those that the folder's summary lists. A file that only has such a name is the user's."""
+    try:
+        listed = json.loads((folder / "summary.json").read_bytes())["exports"]
+        return [name for name in EXPORTS.values() if name in listed and (folder / name).exists()]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
+
+
 def write_result(
     folder: str | PathLike[str],
     ids: NDArray[Any],
     memberships: csr_array,
     summary: Mapping[str, Any],
     community_ids: NDArray[Any] | None = None,
+    settings: OutputSettings = _DEFAULTS,
+    graph: object = None,
 ) -> None:
-    """Write all three files, or leave the earlier ones as they were.
+    """Write the three files and the exports, or leave the earlier ones as they were.
 
-    `memberships.csv` calls the columns by `community_ids`, if they are given.
+    Columns are called by `community_ids`, if they are given. `graph` gives GraphML its edges.
+    `summary` may bring its own `guarded_ids`, counted over more files than these.
     """
     if memberships.shape[0] != len(ids):
         raise ValueError(f"{len(ids)} ids for {memberships.shape[0]} rows of memberships")
-    memberships = _canonical(memberships)
-    summary_text = json.dumps(dict(summary), indent=2, allow_nan=False, default=_plain) + "\n"
-    with replacing([Path(folder, name) for name in RESULT_FILES]) as drafts:
-        communities_draft, memberships_draft, summary_draft = drafts
-        write_communities(communities_draft, ids, memberships)
-        _write_memberships(memberships_draft, ids, renumbered(memberships, community_ids))
-        summary_draft.write_bytes(summary_text.encode())
+    folder, memberships = Path(folder), _canonical(memberships)
+    named = renumbered(memberships, community_ids)
+    exports = [name for kind, name in EXPORTS.items() if kind in settings.exports]
+    facts = {**summary, "exports": exports}
+    guarded = facts.setdefault("guarded_ids", 0 if settings.exact_ids else len(formulas_among(ids)))
+    summary_text = json.dumps(facts, indent=2, allow_nan=False, default=_plain) + "\n"
+    stale = [name for name in _earlier_exports(folder) if name not in exports]
+    names = [*exports, *RESULT_FILES]
+    with replacing([folder / name for name in names]) as paths:
+        drafts = dict(zip(names, paths, strict=True))
+        write_communities(drafts["communities.txt"], ids, memberships)
+        _write_memberships(drafts["memberships.csv"], ids, named, settings.exact_ids)
+        if "parquet" in settings.exports:
+            write_parquet(drafts[EXPORTS["parquet"]], ids, named)
+        if "graphml" in settings.exports:
+            write_graphml(drafts[EXPORTS["graphml"]], ids, named, graph)
+        drafts["summary.json"].write_bytes(summary_text.encode())
+        for name in stale:  # not deleted: it may be this run's input, or hold work done in Gephi
+            (folder / name).replace(folder / f"{name}.old")
+            logger.info(f"{name} is from an earlier run, and is now {name}.old.")
+    if guarded:
+        logger.info(
+            f"Ids that a spreadsheet would run as formulas have a ' in front in CSV files: "
+            f"{guarded:,}. --exact-ids leaves them as they are."
+        )
+
+
+def _separator(lines: list[str]) -> str:
+    """A tab if there is any. Else a semicolon or comma if it, not a space, splits most lines."""
+    if any("\t" in line for line in lines):
+        return "\t"
+    for mark in ";,":
+        split = [line for line in lines if mark in line]
+        if 2 * len(split) > len(lines) and 2 * sum(line.count(mark) for line in split) >= sum(
+            line.strip().count(" ") for line in lines
+        ):
+            return mark
+    return " "
+
+
+def parse_communities(text: str, path: Path) -> list[list[str]]:
+    """One community a line. Padding, quotes around ids and lines that begin with `# ` go."""
+    numbered = enumerate(re.split(r"\r*\n|\r", text), 1)
+    lines = {at: line for at, line in numbered if line.strip() and not line.startswith("# ")}
+    separator = _separator(list(lines.values()))
+    communities = []
+    for number, line in lines.items():
+        try:
+            cells = line.split(separator)
+            if '"' in line:
+                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"{path}, line {number}: {error}") from error
+        if members := list(filter(None, map(str.strip, cells))):
+            communities.append(list(map(unescape, members)) if "\\" in line else members)
+    return communities
 
 
 def read_communities(path: str | PathLike[str]) -> list[list[str]]:
-    """Read one community a line, plain or gzip. Tabs separate ids, or spaces if there are none."""
-    content = b"".join(read_blocks(Path(path)))
-    separator = "\t" if b"\t" in content else " "
-    communities = []
-    for number, line in enumerate(content.splitlines(), 1):
-        try:
-            members = list(filter(None, line.decode().split(separator)))
-        except UnicodeDecodeError as error:
-            raise InputError(f"{path}, line {number}: an id is not UTF-8 text") from error
-        if members:
-            communities.append(list(map(unescape, members)) if b"\\" in line else members)
-    return communities
+    return parse_communities(read_text(Path(path)), Path(path))
