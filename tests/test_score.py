@@ -15,6 +15,9 @@ FILES = {
     "overlapping": "1 2 3 4\n4 5 6\n",
     "strangers": "a b\n",
     "empty": "\n",
+    "open": '1\t"2\n3"\n',
+    "nameless": "community,gamma\n0,1\n",
+    "halves": "Title\nnode,community\n1,0.5\n",
 }
 
 
@@ -44,9 +47,54 @@ def test_the_table_names_each_variant_and_what_does_not_apply(folder):
 def test_without_a_graph_the_nodes_are_the_union(folder):
     scores = score_files(folder / "partial", folder / "truth", None)
     assert (scores["nodes"], scores["node_set"], scores["modularity"]) == (8, "union", None)
-    assert scores["found"] == {"communities": 2, "unplaced_nodes": 3, "ignored_ids": 0}
-    assert scores["truth"] == {"communities": 2, "unplaced_nodes": 2, "ignored_ids": 0}
+    assert scores["found"] == {
+        "communities": 2,
+        "singletons": 0,
+        "unplaced_nodes": 3,
+        "ignored_ids": 0,
+    }
+    assert scores["truth"] == {
+        "communities": 2,
+        "singletons": 0,
+        "unplaced_nodes": 2,
+        "ignored_ids": 0,
+    }
     assert scores["f1"] == pytest.approx(3 / 7)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# Two groups\r\né 2 =3\r\n\r\n4 5 6 \r\n",
+        '"é"\t 2 \t=3\t\r4\t5\t6',
+        "é, 2, =3\n4, 5, 6\n",
+        "é;2;=3;\n4;5;6;\n",
+        "node,community,gamma\né,7,0.5\n2,7,1\n'=3,7,1\n4,0,1\n5,0,1\n6,0,1\n",
+        "Title;;\nGamma;Node;Community\n0,5;é;7.0\n1;2;7\n1;=3;7\n;;\n  \n1;4;0\n1;5;0\n1;6;0\n",
+        "node,community,note\né,1,x\n2,1,\n=3,1,\n4,2,\n5,2,\n6,2,\n",
+    ],
+)
+def test_a_cover_as_people_save_it(tmp_path, text, encoding):
+    (tmp_path / "saved").write_bytes(text.encode(encoding))
+    (tmp_path / "clean").write_bytes("é\t2\t=3\n4\t5\t6\n".encode())
+    scores = score_files(tmp_path / "saved", tmp_path / "clean", None)
+    assert (scores["f1"], scores["nodes"], scores["found"]) == (1, 6, scores["truth"])
+
+
+def test_memberships_name_nodes_that_have_no_community(folder):
+    (folder / "result/memberships.csv").write_text("node,community,gamma\n1,0,1\nx,,\n")
+    for found in ("result", "result/memberships.csv"):
+        table = describe(score_files(folder / found, folder / "truth", None))
+        assert "Nodes: 7," in table
+        assert "FOUND: 1 (1 of one node); nodes scored as in none: 6" in table
+
+
+def test_likely_mistakes_get_a_warning(folder, caplog):
+    (folder / "labels").write_text("".join(f"{node} {node // 4}\n" for node in range(1, 7)))
+    score_files(folder / "labels", folder / "strangers", None)
+    assert "labels is scored as a community of two" in caplog.text
+    assert "no id in common" in caplog.text
 
 
 def test_ids_outside_the_graph_are_ignored_and_counted(folder):
@@ -64,6 +112,9 @@ def test_ids_outside_the_graph_are_ignored_and_counted(folder):
         ("missing", "cannot read .*missing"),
         (".", "cannot read .*communities.txt"),
         ("empty", "empty has no communities"),
+        ("open", "open, line 1: a quote is not closed"),
+        ("nameless", "does not begin with the line node,community,gamma"),
+        ("halves", "halves, line 3: expected"),
         ("strangers", "no id in .*strangers is a node of .*graph"),
     ],
 )

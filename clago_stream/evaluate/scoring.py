@@ -40,7 +40,9 @@ def _read(path: Path, encoding: str | None) -> tuple[list[list[str]], list[str]]
     if path.is_dir():
         path /= "memberships.csv" if (path / "memberships.csv").exists() else "communities.txt"
     text = read_text(path, encoding)
-    if holds_memberships(text) or path.name == "memberships.csv":
+    if path.name == "memberships.csv" or (
+        path.name != "communities.txt" and holds_memberships(text)
+    ):
         ids, gamma = parse_memberships(text, path)
         columns = gamma.tocsc()
         members = np.array(ids, object)[columns.indices].tolist()
@@ -51,7 +53,7 @@ def _read(path: Path, encoding: str | None) -> tuple[list[list[str]], list[str]]
         if communities and _is_table_of_labels(communities):
             logger.warning(
                 f"each line of {path} is scored as a community of two. If they are nodes and "
-                "their labels, give them as CSV under the header node,community,gamma"
+                "their labels, give them as CSV under the header node,community"
             )
     if not communities:
         raise InputError(f"{path} has no communities" + ("" if ids else ": it is empty"))
@@ -68,6 +70,7 @@ def _cover(communities: list[list[str]], rows: dict[str, int]) -> tuple[csr_arra
     cover = csr_array((known[known], cells), shape=(len(rows), len(communities)))
     return cover, {
         "communities": len(np.unique(cover.indices)),
+        "singletons": int(np.sum(np.bincount(cover.indices) == 1)),
         "unplaced_nodes": int(np.sum(np.diff(cover.indptr) == 0)),
         "ignored_ids": len({members[place] for place in np.flatnonzero(~known)}),
     }
@@ -113,6 +116,8 @@ def describe(scores: dict[str, Any]) -> str:
     for side in ("found", "truth"):
         counts = scores[side]
         line = f"Communities in {side.upper()}: {counts['communities']:,}"
+        if counts["singletons"]:  # a title above a cover shows here
+            line += f" ({counts['singletons']:,} of one node)"
         if counts["unplaced_nodes"]:
             line += f"; nodes scored as in none: {counts['unplaced_nodes']:,}"
         if counts["ignored_ids"]:

@@ -182,9 +182,11 @@ def parse_communities(text: str, path: Path) -> list[list[str]]:
         try:
             cells = line.split(separator)
             if '"' in line:
-                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+                cells = next(csv.reader([line + "\n"], delimiter=separator, skipinitialspace=True))
         except csv.Error as error:
             raise InputError(f"{path}, line {number}: {error}") from error
+        if cells[-1].endswith("\n"):
+            raise InputError(f"{path}, line {number}: a quote is not closed on its line")
         if members := list(filter(None, map(str.strip, cells))):
             communities.append(list(map(unescape, members)) if "\\" in line else members)
     return communities

@@ -4,7 +4,9 @@ import csv
 import io
 import math
 import re
+from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,22 +21,36 @@ from clago_stream.output.text import read_text
 HEADER = "node,community,gamma\n"
 # The same names to any CSV reader. To ours it says that no apostrophe in the file is a guard.
 EXACT_HEADER = '"node",community,gamma\n'
-# As a spreadsheet may save it: under a title, in any case, quoted, and with its own delimiter.
-_ANY_HEADER = re.compile(
-    r'(?P<title>(?:[^\r\n]*+[\r\n]++){0,10}?)[ "]*node[ "]*(?P<mark>[,;|\t])[ "]*community[ "]*'
-    r'(?P=mark)[ "]*gamma[ ",;|\t]*(?:\r*\n|\r|\Z)',
-    re.IGNORECASE,
-)
+_LINE = re.compile(r"([^\r\n]*)(?:\r*\n|\r|\Z)")
+_MOST_TITLE_ROWS = 10
+_MOST_COLUMNS = 10  # a longer row is a community, even if one member is called "community"
 # A matrix has a column for each number up to the highest. This many cost a few hundred megabytes.
 MAX_COMMUNITY = 2**22
 
 
-def _membership(row: list[str]) -> tuple[int, float]:
-    _, community, gamma, *more = row
-    number, share = int(community), float(gamma.replace(",", "."))
-    if any(more) or not (0 <= number <= MAX_COMMUNITY and 0 < share < math.inf):
+class _Header(NamedTuple):
+    names: list[str]
+    delimiter: str
+    line: int
+    end: int
+
+
+def _header(text: str) -> _Header | None:
+    """As a spreadsheet may save it: under a title, in any case and order, with any delimiter."""
+    for number, line in enumerate(islice(_LINE.finditer(text), _MOST_TITLE_ROWS + 1), 1):
+        for mark in ",;\t|":
+            names = [name.strip(' "').lower() for name in line[1].split(mark, _MOST_COLUMNS)]
+            named = "community" in names and ("node" in names or "gamma" in names)
+            if named and len(names) <= _MOST_COLUMNS:
+                return _Header(names, mark, number, line.end())
+    return None
+
+
+def _membership(community: str, gamma: str) -> tuple[int, float]:
+    number, share = float(community), float(gamma.replace(",", "."))  # pandas writes 3 as 3.0
+    if not (0 <= number <= MAX_COMMUNITY and number.is_integer() and 0 < share < math.inf):
         raise ValueError
-    return number, share
+    return int(number), share
 
 
 def read_memberships(path: Path) -> tuple[list[str], sp.csr_array]:
@@ -44,31 +60,37 @@ def read_memberships(path: Path) -> tuple[list[str], sp.csr_array]:
 
 
 def holds_memberships(text: str) -> bool:
-    return bool(_ANY_HEADER.match(text))
+    return _header(text) is not None
 
 
 def parse_memberships(text: str, path: Path) -> tuple[list[str], sp.csr_array]:
-    if not (header := _ANY_HEADER.match(text)):
+    """Without a column of gamma, each is 1."""
+    header = _header(text)
+    if header is None or "node" not in header.names:
         raise InputError(f"{path} does not begin with the line {HEADER.strip()}")
     csv.field_size_limit(2**31 - 1)  # an id may be longer than the default allows
-    reader = csv.reader(io.StringIO(text[header.end() :], newline=""), delimiter=header["mark"])
+    reader = csv.reader(io.StringIO(text[header.end :], newline=""), delimiter=header.delimiter)
+    node_at, community_at = map(header.names.index, ("node", "community"))
+    gamma_at = header.names.index("gamma") if "gamma" in header.names else None
     nodes: dict[str, int] = {}
     rows, columns, shares = [], [], []
     has_empty_id = '\n"",,' in text  # else such a row is a spreadsheet's empty one
     try:
         for row in reader:
-            if not row or not (has_empty_id or any(row)):
+            if not (any(row) or has_empty_id) or (len(row) < 2 and not "".join(row).strip()):
                 continue
-            node = nodes.setdefault(row[0], len(nodes))
-            if len(row) < 3 or row[1].strip() or row[2].strip():
-                number, share = _membership(row)
+            if any(row[len(header.names) :]):
+                raise ValueError
+            node = nodes.setdefault(row[node_at], len(nodes))
+            community, gamma = row[community_at], "" if gamma_at is None else row[gamma_at]
+            if community.strip() or gamma.strip():
+                number, share = _membership(community, "1" if gamma_at is None else gamma)
                 rows.append(node)
                 columns.append(number)
                 shares.append(share)
-    except (ValueError, csv.Error) as error:
-        line = len(header[0].splitlines()) + reader.line_num
+    except (ValueError, IndexError, csv.Error) as error:
         raise InputError(
-            f"{path}, line {line}: expected a node, a community from 0 to "
+            f"{path}, line {header.line + reader.line_num}: expected a node, a community from 0 to "
             f"{MAX_COMMUNITY:,} and a gamma above 0"
         ) from error
     shape = (len(nodes), max(columns, default=-1) + 1)

@@ -15,7 +15,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     """`encoding` is only for what is not UTF-8: it may be meant for another file of the command."""
     name = name_of(path)
     with opened(path) as file:
-        content = file.stream.read()
+        content: bytes = file.stream.read()
     # A zero byte at the start means UTF-16 or UTF-32. Later, it is part of an id.
     if b"\0" not in content[:4]:
         with suppress(UnicodeDecodeError):
