@@ -100,6 +100,6 @@ def test_another_tools_communities(tmp_path, pack):
 def test_unreadable_communities(tmp_path):
     with pytest.raises(InputError, match=r"cannot read .*truth"):
         read_communities(tmp_path / "truth")
-    (tmp_path / "truth").write_bytes("a b\nМосква\n".encode("cp1251"))
+    (tmp_path / "truth").write_bytes("жизнь".encode("cp1251"))
     with pytest.raises(InputError, match=r"truth is not UTF-8 text.*--encoding"):
         read_communities(tmp_path / "truth")
