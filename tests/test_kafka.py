@@ -169,7 +169,8 @@ def test_the_command_says_one_line_about_an_unreachable_broker(unreachable, tmp_
     graph = tmp_path / "edges.txt"
     graph.write_text("1 2\n")
     done = clago("produce", graph, "--topic", "nodes", "--bootstrap-servers", unreachable, status=1)
-    lines = [line for line in done.stderr.splitlines() if "compil" not in line.lower()]
+    read, *lines = [line for line in done.stderr.splitlines() if "compil" not in line.lower()]
+    assert read.startswith(f"Read {graph}")
     assert lines == [f"error: cannot reach a Kafka broker at {unreachable}: no answer in 8 s"]
 
 

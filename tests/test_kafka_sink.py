@@ -1,3 +1,4 @@
+import os
 import signal
 from contextlib import closing
 
@@ -42,6 +43,7 @@ def test_a_stalled_broker_stops_the_sends_and_fails_them(
         sink.send(b"first")
         sink.flush()
         broker.process.send_signal(signal.SIGSTOP)
+        os.waitpid(broker.process.pid, os.WUNTRACED)  # a signal takes a moment to stop it
         accepted = 0
         try:
             with pytest.raises(ClagoError, match=f"cannot write topic {topic}"):

@@ -158,7 +158,7 @@ def test_the_files_hold_the_graph_and_its_communities(tmp_path, monkeypatch):
     read = read_graph(edges)
     assert np.array_equal(read.starts, graph.starts)
     assert np.array_equal(read.neighbours, graph.neighbours)
-    assert read.notes == {"self_loops": 0, "repeats": 0}
+    assert (read.notes["self_loops"], read.notes["repeats"]) == (0, 0)
     expected = [np.flatnonzero(column).astype(str).tolist() for column in truth.T.toarray()]
     assert read_communities(communities) == expected
 

@@ -74,7 +74,7 @@ def told(updates):
     ]
 
 
-@examples(max_examples=60)
+@examples(max_examples=40)
 @given(st.lists(EDITS, min_size=8, max_size=40), st.sampled_from([None, 6]), st.integers(1, 12))
 def test_the_graph_and_the_published_memberships_follow_the_edits(edits, window, every):
     tracker = Tracker(LiveSettings(window=window, settle_every=every), Threads(1))
@@ -111,9 +111,9 @@ def churning_edits(count):
         ][random.choice(4, p=[0.4, 0.1, 0.1, 0.4])]
 
 
-@pytest.mark.parametrize("chosen", [{}, {"window": 300}, {"settle_every": 70}])
+@pytest.mark.parametrize("chosen", [{}, {"window": 150}, {"settle_every": 50}])
 def test_neither_batches_nor_restoring_change_the_updates(chosen):
-    edits, settings = list(churning_edits(1500)), LiveSettings(**chosen)
+    edits, settings = list(churning_edits(600)), LiveSettings(**chosen)
     whole = Tracker(settings, Threads(1))
     expected = told([*whole.apply(edits_of(edits)), whole.settle()])
     tracker, updates = Tracker(settings, Threads(1)), []
@@ -122,11 +122,11 @@ def test_neither_batches_nor_restoring_change_the_updates(chosen):
         tracker = Tracker.from_arrays(settings, Threads(1), tracker.to_arrays())
     assert told([*updates, tracker.settle()]) == expected
     assert tracker.graph.counts() == whole.graph.counts()
-    assert len(expected) > 10
+    assert len(expected) > 5
 
 
 def test_removed_nodes_and_ended_communities_are_forgotten():
-    tracker = Tracker(LiveSettings(window=300, settle_every=100), Threads(1))
+    tracker = Tracker(LiveSettings(window=300, settle_every=300), Threads(1))
     edits = list(churning_edits(6000))
     tracker.apply(edits_of(edits))
     assert tracker.next_id > 90

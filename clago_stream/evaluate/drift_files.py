@@ -22,7 +22,7 @@ def _pieces(pairs: NDArray[np.int64]) -> Iterator[NDArray[np.int64]]:
     return (pairs[first : first + _EDGES_AT_ONCE] for first in range(0, len(pairs), _EDGES_AT_ONCE))
 
 
-def _messages(before: Frame | None, after: Frame) -> Iterator[bytes]:
+def change_messages(before: Frame | None, after: Frame) -> Iterator[bytes]:
     """Additions and removals are mixed, so that no state on the way lacks many edges."""
     added = after.pairs(before)
     removed = added[:0] if before is None else before.pairs(after)
@@ -52,7 +52,7 @@ def write_drift(
                 packed.write(lines.encode())
             timeline.add(step, frame.truth, frame.events)
             if sink is not None:
-                for message in _messages(before, frame):
+                for message in change_messages(before, frame):
                     sink.send(message)
             before = frame
             report(step)
