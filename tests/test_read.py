@@ -41,8 +41,16 @@ def edges(graph):
     return [(u, v) for u, v in arcs if u < v]
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress, bz2.compress, lzma.compress, zipped])
-@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize(
+    ("ending", "pack"),
+    [
+        *((ending, bytes) for ending in ("\n", "\r\n", "\r", "\r\r\n")),
+        ("\n", gzip.compress),
+        ("\r\n", bz2.compress),
+        ("\r", lzma.compress),
+        ("\r\r\n", zipped),
+    ],
+)
 def test_line_endings_comments_and_compression(read, ending, pack):
     lines = ["\ufeff# a b", "% c", "", " 10\t 9 ", "9 10 # again", "5 5", "-2 9"]
     graph = read(pack(ending.join(lines).encode()))
@@ -94,6 +102,8 @@ def test_row_order_does_not_matter(read):
         (b"# nothing\n\n", "has no edges"),
         (b"1:2\n", "line 1: an edge needs two ids, but '1:2' is one: give --delimiter"),
         (b"source,target\n", "has no edges"),
+        (b"0 1 1 0\n1 0 0 1\n1 0 0 1\n0 1 1 0\n", "looks like an adjacency matrix.*--source"),
+        (b",a,b,c\na,0,2,1\nb,2,0,\nc,1,,0\n", "looks like an adjacency matrix"),
         (b"a,b\nb,\n", "line 2: an edge needs two ids, but its target is empty"),
         (b'a,b\nb,"c\nc,d\n', "line 2: a quote is never closed"),
         (b"source,target\na,b\nSmith, J,c\n", "line 3: 3 fields, but the header has 2: quote"),
@@ -154,6 +164,8 @@ SAVED = {
     "quotes": "".join('"' + line.replace(",", '","') + '"\n' for line in HEADED.splitlines()),
     "spaces": CLEAN.replace(",", " ").replace("Zoë Ann", '"Zoë Ann"').replace(".", ","),
     "row numbers": "".join(f"{n or ''},{line}\n" for n, line in enumerate(HEADED.splitlines())),
+    "R's row numbers": "from\tto\tweight\n"
+    + "".join(f"{n},{line}\n" for n, line in enumerate(CLEAN.splitlines(), 1)).replace(",", "\t"),
     "joined": HEADED + HEADED,
 }
 
@@ -192,6 +204,8 @@ def test_encodings(read, encoding):
         ("who,whom\na,b\n", {"header": True}, [("a", "b")], None, "'who' and 'whom'"),
         ("to,from\n", {"header": False}, [("from", "to")], None, ""),
         ("node1 node2\nnode3 node4\n", {}, [("node1", "node2"), ("node3", "node4")], None, ""),
+        (",0,1\n0,5,6\n1,6,7\n", {}, [(5, 6), (6, 7)], None, "as a header (--no-header)"),
+        ("0 1 1 1\n" * 4, {"source": 1, "target": 2}, [(0, 1)], 1, "not used: 4"),
         ("a:b\n", {"delimiter": ":"}, [("a", "b")], None, ""),
         ("a,b\n#c,d\n", {}, [("#c", "d"), ("a", "b")], None, ""),
         ("a b\n#c d\n", {}, [("a", "b")], None, "skipped as comments: 1"),

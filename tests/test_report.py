@@ -1,14 +1,18 @@
 """What the report computes, what it leaves out, and what it refuses."""
 
 import json
+import zlib
+from base64 import b64decode
 
 import networkx as nx
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
+from clago_stream.cli.report import report
 from clago_stream.errors import InputError
 from clago_stream.graph.graph import Graph
+from clago_stream.output.report.packing import pack_ids, pack_numbers
 from clago_stream.output.report.page import write_report
 from tests.commands import clago
 from tests.reports import make_report, part
@@ -71,6 +75,18 @@ def test_long_ids_in_many_communities_stay_under_the_limit(tmp_path):
     assert "Ids cut to their first 300 characters: 32,000." in omitted
 
 
+@pytest.mark.parametrize(
+    ("ids", "shared", "rests"),
+    [
+        ([], [], b""),
+        (["", "a", "ab", "ab", 'ab"', "b\n"], [0, 0, 1, 2, 2, 0], b'\na\nb\n\n\\"\nb\\n'),
+    ],
+)
+def test_an_id_is_packed_without_what_it_shares(ids, shared, rests):
+    lengths, text = pack_ids(ids)
+    assert (lengths, zlib.decompress(b64decode(text))) == (pack_numbers(shared), rests)
+
+
 def test_a_long_timeline_is_ordered_and_thinned(tmp_path):
     page = make_report(tmp_path, ["a"], [[1.0]])
     rows = (f"{time / 2},a,{time % 40},1\n" for time in range(-10, 990))
@@ -111,11 +127,15 @@ def test_a_damaged_file_is_named_and_the_old_page_stays(tmp_path, name, content,
 
 
 def test_the_command(tmp_path):
-    assert "no memberships.csv" in clago("report", tmp_path, status=2).stderr
+    with pytest.raises(InputError, match="has no memberships"):
+        report(tmp_path)
     page = make_report(tmp_path, list("abc"), [[1.0], [1], [0]])
     graph = tmp_path / "graph.txt"
     graph.write_text("x y\n")
-    assert "is in the graph" in clago("report", tmp_path, "--graph", graph, status=2).stderr
-    graph.write_text("a b\nb c\n")
-    clago("report", tmp_path, "--graph", graph)
+    with pytest.raises(InputError, match="is in the graph"):
+        report(tmp_path, graph)
+    graph.write_text("a b\nb Москва\n", "cp1251")
+    (tmp_path / "memberships.csv").write_text("community;node\n0;Москва\n", "cp1251")
+    clago("report", tmp_path, "--graph", graph, "--encoding", "cp1251")
+    assert part(page, "communities")[0]["core"] == ["Москва"]
     assert part(page, "graph")["edges"] == [[0, 1], [1, 2]]

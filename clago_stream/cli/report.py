@@ -36,7 +36,8 @@ def report(
     from clago_stream.output.report.page import write_report
 
     with progress("Reporting"):
-        omitted = write_report(folder, target, read_graph(graph, reading) if graph else None)
+        edges = read_graph(graph, reading) if graph else None
+        omitted = write_report(folder, target, edges, reading.encoding)
     for line in omitted:
         logger.info("%s", line)
     logger.info(f"Wrote {target} ({target.stat().st_size / 1e6:.2f} MB). Open it in a browser.")

@@ -53,10 +53,10 @@ def _membership(community: str, gamma: str) -> tuple[int, float]:
     return int(number), share
 
 
-def read_memberships(path: Path) -> tuple[list[str], sp.csr_array]:
+def read_memberships(path: Path, encoding: str | None = None) -> tuple[list[str], sp.csr_array]:
     """The ids, and their gamma with a column for each community number. `path` may be OUT."""
     path = path / "memberships.csv" if path.is_dir() else path
-    return parse_memberships(read_text(path), path)
+    return parse_memberships(read_text(path, encoding), path)
 
 
 def holds_memberships(text: str) -> bool:
@@ -99,7 +99,7 @@ def parse_memberships(text: str, path: Path) -> tuple[list[str], sp.csr_array]:
     return ids, sp.csr_array((np.array(shares), places), shape=shape)
 
 
-def places_in(graph: Graph, ids: list[str], path: Path) -> Indices:
+def graph_places(graph: Graph, ids: list[str], path: Path) -> Indices:
     """The graph's index of each id read from `path`, or -1."""
     table = NodeTable()
     table.index(graph.ids)
@@ -109,11 +109,11 @@ def places_in(graph: Graph, ids: list[str], path: Path) -> Indices:
     return places
 
 
-def memberships_in(graph: Graph, path: Path) -> sp.csr_array:
+def memberships_in(graph: Graph, path: Path, encoding: str | None = None) -> sp.csr_array:
     """A row for each of the graph's nodes. Nodes that only the file has are left out."""
-    ids, gamma = read_memberships(path)
+    ids, gamma = read_memberships(path, encoding)
     entries = gamma.tocoo()
-    nodes = places_in(graph, ids, path)[entries.row]
+    nodes = graph_places(graph, ids, path)[entries.row]
     known = nodes >= 0
     content = (entries.data[known], (nodes[known], entries.col[known]))
     return sp.csr_array(content, shape=(graph.node_count, gamma.shape[1]))

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from clago_stream.graph.formats.columns import find, named
 from clago_stream.graph.formats.reading import Reading
 from clago_stream.graph.formats.rows import BLANKS, Row, words
-from clago_stream.graph.formats.values import DATE, is_number
+from clago_stream.graph.formats.values import DATE, is_number, number
 
 _MOST_TITLE_ROWS = 10
+_NARROWEST_MATRIX = 4  # three columns are more likely edges with weights
+_PANDAS_HEADERS = (["", "0", "1"], ["", "0", "1", "2"])  # of a frame with default labels
 _QUOTED = re.compile(r'"[^"]*"')
 _DECIMAL_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+(\s+([^\s,]+|-?\d+,\d[-+\deE]*))+")
 _NUMBERS = re.compile(r"[-+.\deE \t]+([#%].*)?")
@@ -86,11 +88,26 @@ def _is_title(cells: list[str], later: list[list[str]]) -> bool:
     return len(filled) == 1 or len(cells) != width or _stands_above_values(later[0], later[1:])
 
 
+def _is_matrix(rows: list[list[str]]) -> bool:
+    """Rows labelled as the columns are, or a square of zeros and ones."""
+    top, later = rows[0], rows[1:]
+    if len(top) < _NARROWEST_MATRIX or len(rows) < _NARROWEST_MATRIX or len(rows) > len(top):
+        return False
+    if [row[0] for row in later] == top[1 : len(rows)]:
+        return all(is_number(cell) for row in later for cell in row[1:] if cell)
+    return all(is_number(cell) and number(cell) in (0, 1) for row in rows for cell in row)
+
+
 def header_of(file: Reading, sample: list[Row]) -> tuple[list[str], int]:
     """Return the columns' names, if they have any, and how many rows come before the edges."""
     rows = [cells for _, cells in sample]
     places = range(min(_MOST_TITLE_ROWS, len(rows)))
     header = file.options.header
+    if header is None and file.options.source is None and _is_matrix(rows):
+        raise file.error(
+            "this looks like an adjacency matrix: save it as edges or as Matrix Market, or give "
+            "--source and --target if its rows are edges"
+        )
     known = (row for row in places if _has_known_names(file, rows[row], rows[row + 1 :]))
     first = None if header is False else next(known, None)
     if first is not None and not any(_recurs(rows[row], rows[first + 1 :]) for row in range(first)):
@@ -101,9 +118,12 @@ def header_of(file: Reading, sample: list[Row]) -> tuple[list[str], int]:
     if first:
         file.remark(f"title above line {sample[first][0]} skipped")
     if header is None:
-        header = _stands_above_values(cells, later)
+        header = cells in _PANDAS_HEADERS or _stands_above_values(cells, later)
         if header:
             file.remark(f"line {sample[first][0]} read as a header (--no-header)")
         elif later and not any(map(_is_value, cells)) and not _recurs(cells, later):
             file.remark(f"line {sample[first][0]} read as an edge (--header)")
+    numbered = (row[0] == str(at) and len(row) == len(cells) + 1 for at, row in enumerate(later, 1))
+    if header and later and all(numbered):
+        cells = ["", *cells]  # R's write.table gives its row numbers no name
     return (cells, first + 1) if header else ([], first)

@@ -124,13 +124,18 @@ class Contents:
         wanted = np.concatenate([self._bridges, core, self._by_spread])
         return wanted[np.sort(np.unique(wanted, return_index=True)[1])]
 
+    @cached_property
+    def _by_id(self) -> NDArray[np.intp]:
+        """Sorted once, since the index is packed again until it fits."""
+        return np.array(sorted(range(len(self.ids)), key=self.ids.__getitem__), np.intp)
+
     def search_index(self, nodes: NDArray[np.intp]) -> Part:
         """These nodes and their memberships, already packed."""
-        ordered = sorted(nodes.tolist(), key=self.ids.__getitem__)
-        rows = self._gamma[np.array(ordered, np.intp)]
+        ordered = self._by_id[np.isin(self._by_id, nodes, kind="table")]
+        rows = self._gamma[ordered]
         labels, columns = np.unique(rows.indices, return_inverse=True)
         return {
-            "ids": pack_ids([self.ids[node] for node in ordered]),
+            "ids": pack_ids([self.ids[node] for node in ordered.tolist()]),
             "names": pack_json([self.names[label] for label in labels.tolist()]),
             "held": pack_numbers(np.diff(rows.indptr)),
             "columns": pack_numbers(columns),

@@ -4,14 +4,13 @@ import json
 import zlib
 from base64 import b64encode
 from collections.abc import Callable
-from itertools import pairwise
 from json.encoder import encode_basestring_ascii
-from os.path import commonprefix
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+_LINE_FEED = ord("\n")
 _MARGIN = 0.97  # bytes are only roughly proportional to items, so a retry aims a little low
 
 
@@ -33,10 +32,17 @@ def pack_numbers(numbers: ArrayLike) -> str:
 def pack_ids(ids: list[str]) -> list[str]:
     """Each id as the length that it shares with the one before, and the rest. Sort them first."""
     # Escaped to ASCII, an id has no line break, and the same length in Python and JavaScript.
-    lines = [encode_basestring_ascii(node)[1:-1] for node in ids]
-    shared = [len(commonprefix(pair)) for pair in pairwise(["", *lines])]  # noqa: RUF071 (not paths)
-    ends = "\n".join(line[length:] for line, length in zip(lines, shared, strict=True))
-    return [pack_numbers(shared), _deflate(ends.encode())]
+    lines = "\n".join(map(encode_basestring_ascii, ids)).replace('"\n"', "\n")[1:-1] + "\n"
+    text = np.frombuffer(lines.encode(), np.uint8)
+    starts = np.append(0, np.flatnonzero(text == _LINE_FEED) + 1)[: len(ids)]
+    shared, kept = np.zeros(len(ids), np.int32), np.ones(len(text), bool)
+    alike, depth = np.arange(1, len(ids)), 0  # the ids that so far match the one before
+    while len(alike):
+        letters = text[starts[alike] + depth]
+        alike = alike[(letters == text[starts[alike - 1] + depth]) & (letters != _LINE_FEED)]
+        kept[starts[alike] + depth] = False
+        shared[alike] = depth = depth + 1
+    return [pack_numbers(shared), _deflate(text[kept][:-1].tobytes())]
 
 
 def packed_size(packed: object) -> int:

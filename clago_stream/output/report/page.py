@@ -14,7 +14,7 @@ import numpy as np
 from clago_stream.atomic import replacing
 from clago_stream.errors import InputError
 from clago_stream.graph.graph import Graph
-from clago_stream.output.memberships import places_in, read_memberships
+from clago_stream.output.memberships import graph_places, read_memberships
 from clago_stream.output.report.contents import LONGEST_ID, Contents
 from clago_stream.output.report.history import pack_history
 from clago_stream.output.report.packing import fit, pack_json, packed_size
@@ -61,10 +61,12 @@ def _pack_timeline(folder: Path, summary: dict[str, Any]) -> tuple[str, list[str
     return pack_history(folder, _TIMELINE_BYTES)
 
 
-def _pack(folder: Path, graph: Graph | None) -> tuple[dict[str, Any], list[str]]:
+def _pack(
+    folder: Path, graph: Graph | None, encoding: str | None
+) -> tuple[dict[str, Any], list[str]]:
     summary = _read_summary(folder / "summary.json")
-    ids, gamma = read_memberships(folder)
-    places = places_in(graph, ids, folder) if graph else np.full(len(ids), -1, np.int32)
+    ids, gamma = read_memberships(folder, encoding)
+    places = graph_places(graph, ids, folder) if graph else np.full(len(ids), -1, np.int32)
     contents = Contents(ids, gamma, graph, places)
     total = len(contents.names)
 
@@ -115,9 +117,11 @@ def _asset(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-def write_report(folder: Path, target: Path, graph: Graph | None = None) -> list[str]:
+def write_report(
+    folder: Path, target: Path, graph: Graph | None = None, encoding: str | None = None
+) -> list[str]:
     """Write the page, and return what it says it left out."""
-    parts, omitted = _pack(folder, graph)
+    parts, omitted = _pack(folder, graph, encoding)
     script = "\n".join(map(_asset, _SCRIPTS))
     page = Template(_asset("page.html")).substitute(
         title=html.escape(folder.resolve().name),
