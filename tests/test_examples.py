@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from clago_stream.cli import options
+from clago_stream.cli.inspect import inspect
 from clago_stream.output.files import read_communities
 from tests.broker import create_topic
 from tests.commands import clago
@@ -31,12 +32,15 @@ def edges(tmp_path):
     return tmp_path / "edges.txt"
 
 
-def test_a_plain_producer_feeds_the_command_and_the_library(edges, bootstrap_servers, topic):
+def test_a_plain_producer_feeds_the_command_and_the_library(
+    edges, bootstrap_servers, topic, capsys
+):
     create_topic(bootstrap_servers, topic, partitions=2)
     example("producers/plain_producer.py", edges, topic, bootstrap_servers)
     stream, state = ("--topic", topic, "--bootstrap-servers", bootstrap_servers), edges.parent / "s"
     clago("consume", *stream, "--checkpoint-dir", state, "--until-end")
-    facts = json.loads(clago("inspect", state, "--json").stdout)
+    inspect(state, as_json=True)
+    facts = json.loads(capsys.readouterr().out)
     assert (facts["records"], facts["rejected"], facts["degree_total"]) == (80, 0, 80 * 7)
 
     found = example("consumers/embedded_model.py", topic, bootstrap_servers)

@@ -8,6 +8,7 @@ from kafka import KafkaProducer, TopicPartition
 
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.stream.address import Address
+from clago_stream.stream.kafka_client import Connector
 from clago_stream.stream.kafka_fetcher import POLL_BYTES
 from clago_stream.stream.kafka_sink import IN_FLIGHT_BYTES, KafkaSink
 from clago_stream.stream.kafka_source import KafkaSource
@@ -168,10 +169,14 @@ def test_an_unreachable_broker_is_named(client, unreachable):
 def test_the_command_says_one_line_about_an_unreachable_broker(unreachable, tmp_path):
     graph = tmp_path / "edges.txt"
     graph.write_text("1 2\n")
-    done = clago("produce", graph, "--topic", "nodes", "--bootstrap-servers", unreachable, status=1)
+    stream = ("--topic", "nodes", "--bootstrap-servers", unreachable)
+    done = clago(
+        "produce", graph, *stream, status=1, env={"CLAGO_KAFKA_BOOTSTRAP_TIMEOUT_MS": "300"}
+    )
     read, *lines = [line for line in done.stderr.splitlines() if "compil" not in line.lower()]
     assert read.startswith(f"Read {graph}")
-    assert lines == [f"error: cannot reach a Kafka broker at {unreachable}: no answer in 8 s"]
+    assert lines == [f"error: cannot reach a Kafka broker at {unreachable}: no answer in 0.3 s"]
+    assert Connector("nodes", unreachable, None).answer_ms == 8000  # the documented default
 
 
 def test_a_lost_broker_fails_a_sink_and_a_bounded_read(tmp_path, topic):

@@ -11,7 +11,9 @@ from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.stream import kafka_admin, kafka_source, kafka_unpack
 from clago_stream.stream.address import Address
+from clago_stream.stream.checkpoint import read_newest
 from clago_stream.stream.consumer import consume
+from clago_stream.stream.status import Status
 from tests.broker import Broker, create_topic
 from tests.topics import address as address
 from tests.topics import admin as admin
@@ -72,6 +74,18 @@ def test_expired_messages_stop_the_consumer_until_it_may_skip(address, admin, tm
     assert consume(address, tmp_path, until_end=True).new_records == 0
 
 
+def test_a_skip_is_saved_though_no_message_follows(address, admin, tmp_path):
+    write(address, records(range(2)))
+    consume(address, tmp_path, until_end=True)
+    write(address, records(range(3)))
+    expire(admin, address.topic, 5)
+    consume(address, tmp_path, until_end=True, skip_lost=True)
+    path, saved = read_newest(tmp_path)
+    assert saved.metadata["bookmark"]["positions"] == {"0": 5}
+    assert consume(address, tmp_path, until_end=True).counters["records"] == 2
+    assert read_newest(tmp_path)[0] == path
+
+
 @pytest.mark.parametrize("skip_lost", [False, True])
 def test_expiry_overtakes_a_follower(address, admin, skip_lost):
     write(address, [b"a"])
@@ -102,7 +116,14 @@ def test_reading_again_says_what_has_expired(address, admin, caplog):
     _, bookmark = read(address)
     expire(admin, address.topic, 2)
     assert values_of(read(address, end=bookmark)[0]) == [b"c"]
-    assert "is read without 2 expired offsets" in caplog.text
+    caplog.clear()
+    with following(address) as source:
+        source.stop_at(bookmark)
+        source.stop_at(bookmark)
+    assert caplog.text.count("is read without 2 expired offsets") == 1
+    expire(admin, address.topic, 3)
+    with pytest.raises(ClagoError, match="no longer holds any message that the checkpoint covers"):
+        read(address, end=bookmark)
 
 
 @pytest.mark.parametrize("refill", [[], [b"x"], [b"x", b"y", b"z"]])
@@ -252,12 +273,13 @@ def test_a_follower_outlasts_its_broker(tmp_path, topic, caplog, monkeypatch):
             (first,) = take(source, 1)
             broker.stop()
             poll_until(source, lambda _: not source.connected)
+            assert Status(source).problem() == f"topic {topic} does not answer"
             source.commit(source.bookmark({0: first}))
             idle(source)
             broker.start()
             write(address, [b"after"])
             assert values_of(take(source, 1)) == [b"after"]
-            assert source.connected
+            assert Status(source).problem() is None
             with kafka.KafkaAdminClient(bootstrap_servers=broker.address) as admin:
                 poll_until(source, lambda _: committed(admin, topic) == {0: 1})
     assert caplog.text.count("does not answer") == caplog.text.count("answers again") == 1

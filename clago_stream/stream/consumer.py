@@ -89,7 +89,10 @@ def consume(
         # Only now that the stream is known to be the right one, since opening cuts files back.
         opened = _open_outboxes({**engine.outboxes, **wanted}, saved, owner, stack)
         consumer = Consumer(source, engine, writer, saved, opened, status or Status(), strict)
-        if journal is not None and saved.bookmark is None:
-            consumer.save_start()
+        if saved.bookmark is None:
+            if journal is not None:
+                consumer.save_start()  # so that no output lacks a checkpoint to rest on
+        elif journal is None and source.bookmark({})["positions"] != saved.bookmark["positions"]:
+            consumer.save_start()  # an accepted loss must be kept even if no message follows it
         consumer.run(schedule or Schedule(), should_stop, report)
     return Consumed(source.name, dict(consumer.counters), consumer.counters["records"] - earlier)

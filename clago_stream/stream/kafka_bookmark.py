@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from typing import Any
 
-from clago_stream.errors import InputError
+from clago_stream.errors import ClagoError, InputError
 from clago_stream.stream.kafka_admin import Layout
 from clago_stream.stream.source import Message, stream_name
 
@@ -59,6 +59,16 @@ def require_message(bookmark: Mapping[str, Any], message: Message) -> None:
             bookmark["topic"],
             f"partition {message.partition} has another message at offset {message.offset}, "
             "so the topic was made again or is another cluster's",
+        )
+
+
+def require_some_left(bookmark: Mapping[str, Any], beginnings: Mapping[int, int]) -> None:
+    """Else reading again would give an empty graph, and its result would replace a good one."""
+    last = by_partition(bookmark["last"])
+    if last and all(each["offset"] < beginnings[p] for p, each in last.items()):
+        raise ClagoError(
+            f"topic {bookmark['topic']} no longer holds any message that the checkpoint covers: "
+            "leave out --topic, or give --graph instead"
         )
 
 

@@ -58,6 +58,7 @@ class KafkaSource:
         self._answered_at = self._delivered_at = time.monotonic()
         self._silent_since: float | None = None
         self._said_waiting = False
+        self._said_expired = 0
         self._may_prove = True
         self._start_from(None)
 
@@ -80,8 +81,10 @@ class KafkaSource:
                 bookmarks.require_name(bookmark, self._topic)
                 beginnings = self._verify(bookmark, layout, answer_ms)
                 self._stops = by_partition(bookmark["positions"])
+                bookmarks.require_some_left(bookmark, beginnings)
                 expired = sum(at for p, at in beginnings.items() if at == self._place.position(p))
-                if expired:
+                if expired > self._said_expired:  # `finalize` reads the topic twice
+                    self._said_expired = expired
                     logger.warning(f"{self.name} is read without {expired:,} expired offsets")
             self._rewind()
 

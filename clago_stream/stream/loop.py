@@ -73,7 +73,7 @@ class Consumer(Generic[WorkT]):
         self._ended = False
 
     def save_start(self) -> None:
-        """Write a checkpoint before the first message, so that no output lacks one to rest on."""
+        """Write a checkpoint before this run's first message."""
         barrier = Barrier(self._source.bookmark({}), self._engine.decoder_snapshot())
         with ThreadPoolExecutor(1, "write") as writing:
             self._commit(barrier, writing)
