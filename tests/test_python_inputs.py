@@ -12,6 +12,7 @@ import pytest
 import scipy.sparse as sp
 
 from clago_stream import Clago, InputError
+from clago_stream.output.memberships import read_memberships
 
 # Noisy enough that the order of the nodes would change the result.
 NOISY = nx.planted_partition_graph(6, 15, 0.35, 0.06, seed=1)
@@ -170,3 +171,18 @@ def test_no_optional_library_is_imported():
     loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
     assert "clago_stream.graph.objects" in loaded
     assert not {"networkx", "igraph", "pandas", "polars", "sklearn", "cdlib"} & loaded
+
+
+@pytest.mark.parametrize(
+    ("edge", "cause"),
+    [((1, pd.NA), "is missing"), ((1, pd.NaT), "is missing"), (np.array(1), "expected")],
+)
+def test_an_edge_without_a_target_is_refused(edge, cause):
+    with pytest.raises(InputError, match=f"edge 1, .*{cause}"):
+        Clago().fit([(1, 2), edge])
+
+
+def test_a_saved_frame_reads_back_with_its_unplaced_nodes(tmp_path):
+    Clago().fit([(1, 2), (3, 3)]).to_frame().to_csv(tmp_path / "saved.csv")
+    ids, gamma = read_memberships(tmp_path / "saved.csv")
+    assert (ids, gamma.toarray().tolist()) == (["1", "2", "3"], [[1], [1], [0]])

@@ -1,7 +1,6 @@
 """Edges held in memory as columns or rows of ids, checked and numbered."""
 
-from collections.abc import Iterable, Sequence
-from numbers import Real
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +60,13 @@ def _whole(values: NDArray[Any], role: str) -> NDArray[np.int64]:
     return values.astype(np.int64)
 
 
+def _is_missing(node: Any) -> bool:
+    try:
+        return node is None or (isinstance(node, Hashable) and bool(node != node))
+    except TypeError:  # pandas.NA is neither equal nor unequal
+        return True
+
+
 def _ids(values: NDArray[Any], role: str) -> NDArray[Any]:
     if values.dtype.kind in "iu" and values.max() < 2**63:
         return values.astype(np.int64, copy=False)
@@ -74,7 +80,7 @@ def _ids(values: NDArray[Any], role: str) -> NDArray[Any]:
         return _whole(np.array(ids), role)
     if not kinds <= {int, str}:
         for edge, node in enumerate(ids):
-            if node is None or (isinstance(node, Real) and node != node):
+            if _is_missing(node):
                 raise _bad_id(edge, role, "is missing")
     return id_array(ids)
 
@@ -93,7 +99,8 @@ def columns_of(edges: Iterable[Any]) -> list[NDArray[Any]]:
     """Turn pairs, or triples, into columns."""
     rows = list(edges)
     for edge, row in enumerate(rows):
-        if not isinstance(row, tuple | list | np.ndarray) or len(row) not in (2, 3):
+        is_row = isinstance(row, tuple | list) or (isinstance(row, np.ndarray) and row.ndim)
+        if not is_row or len(row) not in (2, 3):
             raise InputError(
                 f"edge {edge}, counted from 0: expected (source, target) or "
                 f"(source, target, weight), not {row!r:.60}"

@@ -22,6 +22,7 @@ HEADER = "node,community,gamma\n"
 # The same names to any CSV reader. To ours it says that no apostrophe in the file is a guard.
 EXACT_HEADER = '"node",community,gamma\n'
 _LINE = re.compile(r"([^\r\n]*)(?:\r*\n|\r|\Z)")
+_IN_NONE = (("-1", "0.0"), ("-1", "0"))  # the community and gamma of such a node in `to_frame`
 _MOST_TITLE_ROWS = 10
 _MOST_COLUMNS = 10  # a longer row is a community, even if one member is called "community"
 # A matrix has a column for each number up to the highest. This many cost a few hundred megabytes.
@@ -83,7 +84,7 @@ def parse_memberships(text: str, path: Path) -> tuple[list[str], sp.csr_array]:
                 raise ValueError
             node = nodes.setdefault(row[node_at], len(nodes))
             community, gamma = row[community_at], "" if gamma_at is None else row[gamma_at]
-            if community.strip() or gamma.strip():
+            if (community.strip() or gamma.strip()) and (community, gamma) not in _IN_NONE:
                 number, share = _membership(community, "1" if gamma_at is None else gamma)
                 rows.append(node)
                 columns.append(number)
