@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from clago_stream.cli import options
-from clago_stream.cli.inspect import inspect
+from clago_stream.cli.app import build_app
 from clago_stream.output.files import read_communities
 from tests.broker import create_topic
 from tests.commands import clago
@@ -25,6 +25,10 @@ def example(name, *arguments):
     return [line.split("\t") for line in done.stdout.splitlines()]
 
 
+def in_process(*arguments):
+    build_app()(list(map(str, arguments)), standalone_mode=False)
+
+
 @pytest.fixture
 def edges(tmp_path):
     lines = (f"{u} {v}\n" for clique in CLIQUES for u, v in combinations(clique, 2))
@@ -38,8 +42,8 @@ def test_a_plain_producer_feeds_the_command_and_the_library(
     create_topic(bootstrap_servers, topic, partitions=2)
     example("producers/plain_producer.py", edges, topic, bootstrap_servers)
     stream, state = ("--topic", topic, "--bootstrap-servers", bootstrap_servers), edges.parent / "s"
-    clago("consume", *stream, "--checkpoint-dir", state, "--until-end")
-    inspect(state, as_json=True)
+    in_process("consume", *stream, "--checkpoint-dir", state, "--until-end")
+    in_process("inspect", state, "--json")
     facts = json.loads(capsys.readouterr().out)
     assert (facts["records"], facts["rejected"], facts["degree_total"]) == (80, 0, 80 * 7)
 
@@ -47,15 +51,16 @@ def test_a_plain_producer_feeds_the_command_and_the_library(
     assert {node for each in found for node in each} == {*CLIQUES[0], *CLIQUES[1]}
     assert all(len({node[0] for node in each}) == 1 for each in found)
 
-    clago("finalize", state, *stream, "--output-topic", f"{topic}-out")
+    in_process("finalize", state, *stream, "--output-topic", f"{topic}-out")
     shares = dict(example("consumers/read_memberships.py", f"{topic}-out", bootstrap_servers))
     by_clique = sorted(sorted({shares[node] for node in clique}) for clique in CLIQUES)
     assert by_clique == [["{0: 1.0}"], ["{1: 1.0}"]]
 
 
-def test_the_local_settings_run_the_pipeline(edges):
+def test_the_local_settings_run_the_pipeline(edges, monkeypatch):
+    monkeypatch.chdir(edges.parent)
     for command in (("produce", edges), ("consume",), ("finalize", "state")):
-        clago(*command, "--config", ROOT / "config/local.toml", cwd=edges.parent)
+        in_process(*command, "--config", ROOT / "config/local.toml")
     assert sorted(map(sorted, read_communities(edges.parent / "result/communities.txt"))) == CLIQUES
 
 
