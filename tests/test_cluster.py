@@ -1,9 +1,11 @@
 """Refinement on a Dask cluster of real worker processes, on loopback."""
 
 import json
+import logging
 import os
 import pickle
 import signal
+import subprocess
 import sys
 
 import pyarrow
@@ -18,6 +20,7 @@ from clago_stream.fitting import Watch, fit_graph
 from clago_stream.graph.read import read_graph
 from clago_stream.settings import DETECT, ModelSettings, ResultSettings, SearchSettings
 from clago_stream.stream.address import Address
+from clago_stream.stream.consumer import consume
 from clago_stream.stream.state import load
 from tests.broker import free_port
 from tests.commands import clago
@@ -29,7 +32,11 @@ pytestmark = pytest.mark.xdist_group("cluster")
 @pytest.fixture(scope="module")
 def client():
     local = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
     )
     with local, Client(local, set_as_default=False) as connected:
         yield connected
@@ -63,6 +70,13 @@ def test_parts_with_names_weights_and_repeats_make_the_graph_of_one_machine(clie
         assert graph.records(None)[1].tolist() == whole.records(None)[1].tolist()
 
 
+def test_parts_with_and_without_weights_are_refused(client, tmp_path):
+    (tmp_path / "a.csv").write_text("source,target,weight\n1,2,3\n")
+    (tmp_path / "b.csv").write_text("source,target\n3,4\n")
+    with pytest.raises(InputError, match="some have none"):
+        Clago(client=client).fit(tmp_path)
+
+
 def test_the_estimator_takes_a_client_and_parquet_parts(client, lfr, tmp_path):
     for number in range(3):
         table = pyarrow.table(list(lfr.edges[number::3].T), names=["source", "target"])
@@ -81,17 +95,20 @@ def test_finalize_reads_the_partitions_up_to_the_checkpoint(
     address, state = Address(None, topic, bootstrap_servers), tmp_path / "state"
     lfr.stream(address, state, partitions=3)
     send(address, [b'["late", [1, 2]]'])
+    with Keeping(scheduler=client).stream(address, load(state).bookmark) as graph:
+        assert graph.ids.tolist() == lfr.graph.ids.tolist()  # however the partitions arrive
     stream = ("--topic", topic, "--bootstrap-servers", bootstrap_servers)
     clago("finalize", state, *stream, "--scheduler", client.scheduler.address, "-o", tmp_path)
     assert lfr.enmi_of(tmp_path) > 0.98
     assert json.loads((tmp_path / "summary.json").read_text())["edges"] == len(lfr.edges)
 
 
-def test_workers_share_one_log_and_stop_at_the_checkpoint(client, lfr, tmp_path):
-    lfr.stream(Address(tmp_path / "log"), tmp_path / "state")
+def test_workers_share_one_log_and_stop_at_the_checkpoint(client, tmp_path):
+    records = [json.dumps([node, [(node + 1) % 50]]).encode() for node in range(50)]
+    consume(log_of(tmp_path / "log", records), tmp_path / "state", until_end=True)
     log = log_of(tmp_path / "log", [b'["late", [1, 2]]'])
     with Keeping(scheduler=client).stream(log, load(tmp_path / "state").bookmark) as graph:
-        assert (graph.node_count, graph.edge_count) == (12_000, len(lfr.edges))
+        assert (graph.node_count, graph.edge_count) == (50, 50)
 
 
 def test_a_killed_worker_changes_nothing(client, lfr):
@@ -120,6 +137,33 @@ def test_an_unreachable_scheduler_is_named(monkeypatch, lfr):
     address = f"tcp://127.0.0.1:{free_port()}"
     with pytest.raises(ClagoError, match=f"cannot reach the Dask scheduler at {address}"):
         Clago(client=address).fit(lfr.path)
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "127.0.0.1:65537", "tls://127.0.0.1:1"])
+def test_a_malformed_address_is_bad_input(address):
+    with pytest.raises(InputError, match="as a Dask scheduler"), connection.connected(address):
+        pass
+
+
+def test_a_killed_scheduler_is_named_and_nothing_is_logged(monkeypatch, caplog):
+    monkeypatch.setattr(connection, "Cluster", lambda client: client)  # spares starting a worker
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
+    port = free_port()
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--no-dashboard"]
+    command += ["--host", "127.0.0.1", "--port", str(port), "--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as scheduler:
+        try:
+            assert any("Scheduler at" in line for line in scheduler.stderr)
+            with (
+                pytest.raises(ClagoError, match="lost the connection"),
+                connection.connected(f"127.0.0.1:{port}") as own,
+            ):
+                waiting = own.submit(int)
+                scheduler.kill()
+                waiting.result()
+        finally:
+            scheduler.kill()
+    assert not [each for each in caplog.records if each.name == "distributed.client"]
 
 
 def test_a_missing_extra_is_named(monkeypatch, lfr):

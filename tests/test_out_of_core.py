@@ -55,6 +55,14 @@ def test_a_replay_takes_each_latest_record_up_to_the_checkpoint(tmp_path, on_dis
     assert found == {1: 4, 2: 3, 3: 0, 4: 1, 5: 0, "x": 0}
 
 
+def test_a_replay_numbers_nodes_alike_in_whatever_order_they_arrive(tmp_path):
+    log = log_of(tmp_path / "log", [b"[3, [2, 1]]", b"[0, [1]]"])
+    consume(log, tmp_path / "state", until_end=True)
+    with Keeping().stream(log, load(tmp_path / "state").bookmark) as graph:
+        assert graph.ids.tolist() == [0, 1, 2, 3]
+        assert graph.neighbours.tolist() == [1, 0, 3, 3, 1, 2]
+
+
 def test_folding_ties_keeps_the_heaviest_and_adds_repeats(monkeypatch):
     monkeypatch.setattr(ties, "_FOLD_ABOVE", -2 * ties.TIES_KEPT * 100)
     targets = np.arange(100, dtype=np.int32)
@@ -116,7 +124,7 @@ def test_a_killed_run_resumes(lfr, tmp_path):
     saved, out = tmp_path / "passes", tmp_path / "out"
     command = ("run", lfr.path, "-o", out, "--resume-dir", saved, "--spill-dir", tmp_path)
     with running(*command) as process:
-        wait_for(lambda: list(saved.glob("*3.clago")), process)
+        wait_for(lambda: list(saved.glob("*.clago")), process)
         process.send_signal(signal.SIGKILL)
     assert not out.exists()
     assert "Resuming after pass" in clago(*command).stderr

@@ -1,12 +1,14 @@
 """The Dask client, with its failures turned into one clear line."""
 
+import asyncio
+import logging
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
-from importlib.metadata import version
+from concurrent.futures import CancelledError, wait
+from contextlib import ExitStack, closing, contextmanager
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from clago_stream.errors import ClagoError
+from clago_stream.errors import ClagoError, InputError
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60  # with no worker at all: enough for a supervisor to start one again
@@ -30,7 +32,7 @@ class Cluster:
         turns = range(max(threads.values()))
         self.slots = [each for turn in turns for each in self.workers if turn < threads[each]]
         for worker, theirs in client.run(version, "clago-stream", on_error="return").items():
-            if theirs != _installed():
+            if isinstance(theirs, str | PackageNotFoundError) and theirs != _installed():
                 has = f"clago-stream {theirs}" if isinstance(theirs, str) else "no clago-stream"
                 raise ClagoError(f"Dask worker {worker} has {has}: install {_installed()} there")
 
@@ -41,14 +43,15 @@ class Cluster:
 
     def gather(self, futures: Sequence[Future]) -> list[Any]:
         """Wait for results. Dask computes again whatever a lost worker held."""
-        while True:
-            try:
-                for future in futures:
-                    future.exception(_LOOK_SECONDS)  # waits, and fetches nothing
-            except TimeoutError:
+        # A blocking gather would wait for ever if the last worker died while it was fetching.
+        fetching = self._client.gather(list(futures), asynchronous=True)
+        results = asyncio.run_coroutine_threadsafe(fetching, self._client.loop.asyncio_loop)
+        try:
+            while not wait([results], _LOOK_SECONDS).done:
                 self._await_workers()
-            else:
-                return list(self._client.gather(futures))
+            return list(results.result())
+        finally:
+            results.cancel()
 
     def _await_workers(self) -> None:
         try:
@@ -57,6 +60,29 @@ class Cluster:
             raise ClagoError(
                 f"the Dask scheduler has had no worker for {WORKER_SECONDS} s"
             ) from error
+
+
+@contextmanager
+def _own_client(address: str) -> Iterator[Any]:
+    import distributed
+    from distributed.comm import get_address_host_port
+
+    with ExitStack() as stack:
+        # Dask logs a traceback for each failure that `connected` reports in one line.
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        try:
+            # Sockets would wrap a larger port round to another one.
+            if not address.startswith("inproc:") and get_address_host_port(address)[1] >> 16:
+                raise ValueError("the port must be below 65536")
+            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (ValueError, TypeError) as error:  # the latter for tls:// without certificates
+            raise InputError(f"cannot use {address!r} as a Dask scheduler: {error}") from error
+        except OSError as error:
+            raise ClagoError(f"cannot reach the Dask scheduler at {address}: {error}") from error
+        with closing(client):
+            yield client
 
 
 @contextmanager
@@ -77,15 +103,7 @@ def connected(scheduler: Any) -> Iterator[Cluster]:
         )
         client = scheduler
         if isinstance(scheduler, str):
-            try:
-                client = distributed.Client(
-                    scheduler, timeout=CONNECT_SECONDS, set_as_default=False
-                )
-            except (OSError, ValueError) as error:
-                raise ClagoError(
-                    f"cannot reach the Dask scheduler at {scheduler}: {error}"
-                ) from error
-            stack.enter_context(client)
+            client = stack.enter_context(_own_client(scheduler))
         try:
             yield Cluster(client)
         except distributed.KilledWorker as error:
@@ -93,5 +111,10 @@ def connected(scheduler: Any) -> Iterator[Cluster]:
                 "one task has killed several Dask workers, most likely by their memory limit: "
                 "add workers or memory"
             ) from error
-        except (CancelledError, distributed.comm.CommClosedError) as error:
-            raise ClagoError("lost the connection to the Dask scheduler") from error
+        except ClagoError:
+            raise
+        except Exception as error:  # a client without its scheduler raises many kinds
+            lost = isinstance(error, CancelledError | distributed.comm.CommClosedError)
+            if lost or client.status != "running":
+                raise ClagoError("lost the connection to the Dask scheduler") from error
+            raise

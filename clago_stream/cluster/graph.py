@@ -1,7 +1,6 @@
 """A graph whose edges the workers read, shuffle and keep. The client holds a few numbers a node."""
 
 from collections.abc import Sequence
-from operator import getitem
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -54,10 +53,14 @@ class ClusterGraph:
 
     def __init__(self, cluster: Cluster, read: list[tuple[str, Future]], ids: Future) -> None:
         """`read` gives each part's worker and its `Graph`. It is emptied, to free the parts."""
-        self._cluster, self._shards = cluster, self._shuffle(cluster, read, ids)
         outlined = [cluster.submit(worker, parts.outline, part) for worker, part in read]
-        read.clear()
         self.ids, *outlines = cluster.gather([ids, *outlined])
+        if len({outline.weighted for outline in outlines if outline.arcs}) > 1:
+            raise InputError(
+                "some parts of the graph have weights and some have none: give --weight none"
+            )
+        self._cluster, self._shards = cluster, self._shuffle(cluster, read, ids)
+        read.clear()
         self._degrees, arcs = np.zeros(len(self.ids)), 0
         places = zip(cluster.slots, self._shards, strict=True)
         for future in [cluster.submit(worker, describe, shard) for worker, shard in places]:
@@ -102,7 +105,7 @@ class ClusterGraph:
             (worker, cluster.submit(worker, parts.read_stream, address, own, surveyed, share))
             for worker, own, share in readers
         ]
-        return cls(cluster, read, cluster.submit(None, getitem, surveyed, 0))
+        return cls(cluster, read, cluster.submit(None, parts.ids_of, surveyed))
 
     def records(self, threads: Threads) -> tuple[Records, Weights]:
         return ClusterPasses(self._cluster, self._shards), self._degrees

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clago_stream.errors import InputError
 from clago_stream.graph.arcs import arcs_of, records_of
 from clago_stream.graph.builder import build_graph, sorted_ids
 from clago_stream.graph.graph import Graph
@@ -19,7 +18,7 @@ from clago_stream.graph.spill import node_hashes
 from clago_stream.model.batch import Batch, Indices
 from clago_stream.settings import ReadOptions
 from clago_stream.stream.address import Address
-from clago_stream.stream.replay import Bookmark, Survey, graph_of, latest_edges, survey
+from clago_stream.stream.replay import Bookmark, Survey, graph_of, in_order, latest_edges, survey
 
 Ids = NDArray[Any]
 
@@ -35,6 +34,7 @@ class Outline(NamedTuple):
     """All that the client learns of a part."""
 
     arcs: int
+    weighted: bool
     notes: dict[str, Any]
 
 
@@ -47,12 +47,12 @@ def read_files(paths: Sequence[Path], options: ReadOptions, share: Share) -> Gra
     return graph
 
 
-def ids_of(part: Graph) -> Ids:
+def ids_of(part: Graph | Survey) -> Ids:
     return part.ids
 
 
 def outline(part: Graph) -> Outline:
-    return Outline(len(part.neighbours), part.notes)
+    return Outline(len(part.neighbours), len(part.weights) > 0, part.notes)
 
 
 def _table_of(*parts: Ids) -> NodeTable:
@@ -67,29 +67,25 @@ def all_ids(*parts: Ids) -> Ids:
     return sorted_ids(_table_of(*parts).ids())[0]
 
 
-def survey_stream(address: Address, bookmark: Bookmark) -> tuple[Ids, Survey]:
-    table = NodeTable()
+def survey_stream(address: Address, bookmark: Bookmark) -> Survey:
     with closing(address.source()) as source:
-        found = survey(source, bookmark, table)
-    return table.ids(), found
+        return survey(source, bookmark)
 
 
-def join_surveys(*surveys: tuple[Ids, Survey]) -> tuple[Ids, Survey]:
-    table = _table_of(*(ids for ids, _ in surveys))
+def join_surveys(*surveys: Survey) -> Survey:
+    table = _table_of(*(found.ids for found in surveys))
     latest = np.zeros(len(table), np.int64)
-    for ids, found in surveys:
-        np.maximum.at(latest, table.find(ids), found.latest)
-    return table.ids(), Survey(latest, any(found.weighted for _, found in surveys))
+    for found in surveys:
+        np.maximum.at(latest, table.find(found.ids), found.latest)
+    return in_order(table.ids(), latest, any(found.weighted for found in surveys))
 
 
-def read_stream(
-    address: Address, bookmark: Bookmark, surveyed: tuple[Ids, Survey], share: Share
-) -> Graph:
+def read_stream(address: Address, bookmark: Bookmark, found: Survey, share: Share) -> Graph:
     """The records in the bookmark's partitions that are their node's latest in the whole stream."""
-    ids, (latest, weighted) = surveyed
-    own = Survey(np.where(np.arange(len(ids)) % share.ways == share.way, latest, 0), weighted)
+    is_own = np.arange(len(found.ids)) % share.ways == share.way
+    own = found._replace(latest=np.where(is_own, found.latest, 0))
     with closing(address.source()) as source:
-        return graph_of(ids, latest_edges(source, bookmark, _table_of(ids), own))
+        return graph_of(found.ids, latest_edges(source, bookmark, own))
 
 
 def numbers(part: Graph, ids: Ids) -> Indices:
@@ -112,7 +108,5 @@ def deal(part: Graph, numbered: Indices, block: int, blocks: int) -> Batch:
 def assemble(*pieces: Batch) -> Batch:
     """A block's whole records, from every part's piece of them."""
     filled = [piece for piece in pieces if len(piece.neighbours)] or pieces[:1]
-    if len({len(piece.weights) > 0 for piece in filled}) > 1:
-        raise InputError("some parts of the graph have weights and some have none")
     nodes = np.unique(np.concatenate([piece.nodes for piece in pieces]))
     return records_of(nodes, np.concatenate(list(map(arcs_of, filled))))

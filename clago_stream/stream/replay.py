@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from clago_stream.graph.builder import sorted_ids
 from clago_stream.graph.disk import DiskGraph
 from clago_stream.graph.graph import Graph
 from clago_stream.graph.node_table import NodeTable
@@ -56,26 +57,35 @@ def _ranked(source: Source, bookmark: Bookmark, table: NodeTable) -> Iterator[tu
 
 
 class Survey(NamedTuple):
-    """By node, the rank of the message with its latest record, or 0. And if any has weights."""
+    """By node, its id and the rank of the message with its latest record, or 0."""
 
+    ids: NDArray[Any]
     latest: Ranks
     weighted: bool
 
 
-def survey(source: Source, bookmark: Bookmark, table: NodeTable) -> Survey:
-    """The first reading, which also fills the table."""
-    latest, weighted = np.zeros(0, np.int64), False
+def in_order(ids: NDArray[Any], latest: Ranks, weighted: bool) -> Survey:
+    """Partitions arrive in no fixed order, yet every reading must number the nodes alike."""
+    _, order = sorted_ids(ids)
+    return Survey(ids[order], latest[order], weighted)
+
+
+def survey(source: Source, bookmark: Bookmark) -> Survey:
+    """The first reading."""
+    table, latest, weighted = NodeTable(), np.zeros(0, np.int64), False
     for batch, ranks in _ranked(source, bookmark, table):
         latest = with_room(latest, len(table))
         np.maximum.at(latest, batch.nodes, ranks)
         weighted |= len(batch.weights) > 0
-    return Survey(latest[: len(table)], weighted)
+    return in_order(table.ids(), latest, weighted)
 
 
 def latest_edges(
-    source: Source, bookmark: Bookmark, table: NodeTable, found: Survey
+    source: Source, bookmark: Bookmark, found: Survey
 ) -> Iterator[tuple[Indices, Indices, Weights]]:
     """The second reading: the sources, targets and weights in each node's latest record."""
+    table = NodeTable()
+    table.index(found.ids)
     for batch, ranks in _ranked(source, bookmark, table):
         backwards = np.flatnonzero(found.latest[batch.nodes] == ranks)[::-1].astype(np.int32)
         _, lasts = np.unique(batch.nodes[backwards], return_index=True)  # within one message
@@ -98,17 +108,16 @@ def graph_of(ids: NDArray[Any], edges: Iterable[tuple[Indices, Indices, Weights]
 
 def read_stream(source: Source, bookmark: Bookmark) -> Graph:
     """A node's latest record gives its edges. An edge counts if either end lists it."""
-    table = NodeTable()
-    found = survey(source, bookmark, table)
-    return graph_of(table.ids(), latest_edges(source, bookmark, table, found))
+    found = survey(source, bookmark)
+    return graph_of(found.ids, latest_edges(source, bookmark, found))
 
 
 def spill_stream(source: Source, bookmark: Bookmark, folder: Path) -> DiskGraph:
     """As `read_stream`, with the edges in temporary files in `folder`. The caller closes it."""
-    table = NodeTable()
     with closing(Spill(folder)) as spill:
-        for edges in latest_edges(source, bookmark, table, survey(source, bookmark, table)):
+        found = survey(source, bookmark)
+        for edges in latest_edges(source, bookmark, found):
             spill.add(*edges)
-        graph = spill.finish(table.ids())
+        graph = spill.finish(found.ids)
     graph.notes.clear()
     return graph
