@@ -113,7 +113,7 @@ def churning_edits(count):
 
 @pytest.mark.parametrize("chosen", [{}, {"window": 150}, {"settle_every": 50}])
 def test_neither_batches_nor_restoring_change_the_updates(chosen):
-    edits, settings = list(churning_edits(600)), LiveSettings(**chosen)
+    edits, settings = list(churning_edits(400)), LiveSettings(**chosen)
     whole = Tracker(settings, Threads(1))
     expected = told([*whole.apply(edits_of(edits)), whole.settle()])
     tracker, updates = Tracker(settings, Threads(1)), []

@@ -8,6 +8,7 @@ from collections import Counter
 from datetime import UTC, datetime
 from itertools import combinations
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
@@ -171,6 +172,15 @@ def test_a_bad_record_applies_nothing():
     assert live.communities_ == {}
 
 
+def test_starting_from_a_graph_object_with_an_order_of_its_own():
+    graph = nx.Graph([*combinations("zyxwvu", 2), *combinations("badc", 2)])
+    graph.add_node("lone")
+    fitted = Clago().fit(graph)
+    for form in (graph, list(graph.edges)):
+        found = LiveClago().start(fitted, form).communities_
+        assert found == dict(enumerate(map(sorted, fitted.communities_)))
+
+
 def test_starting_from_a_fit_keeps_its_numbers(file):
     graph = file(clique("abcde", 1) + clique("tuvwxyz", 1))
     fitted = Clago().fit(graph)
@@ -182,3 +192,24 @@ def test_starting_from_a_fit_keeps_its_numbers(file):
         LiveClago(window=5).start(fitted, graph)
     with pytest.raises(InputError, match="no node in common"):
         LiveClago().start(fitted, file("1 2\n"))
+
+
+def test_a_heavy_contact_that_leaves_does_not_take_a_light_one_along():
+    ends = np.zeros(3, np.int32), np.ones(3, np.int32)
+    contacts = Contacts(np.arange(2), *ends, np.arange(3.0), np.array([1e20, 1, 2]), {})
+    *_, (_, last) = Windows(contacts, 2, 1, counting=True)._changes()
+    assert last.weights.tolist() == [3]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_weights_far_apart_overflow_nothing():
+    live, random = LiveClago(), np.random.default_rng(0)
+    for _ in range(6):
+        ends, weights = (
+            random.integers(30, size=(20, 2)).tolist(),
+            10 ** random.uniform(-12, 20, 20),
+        )
+        live.update({"add": [*pair, weight]} for pair, weight in zip(ends, weights, strict=True))
+        for node in set().union(*ends):
+            shares = live.communities_of(node).values()
+            assert not shares or sum(shares) == pytest.approx(1)

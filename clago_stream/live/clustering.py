@@ -71,7 +71,7 @@ class Clustering:
             return touched
         self._turn += 1
         tally, before = self.cover.tally, self.cover.degrees[touched]
-        density = tally.inside / np.maximum(tally.volumes, 1e-300)
+        density = tally.inside / np.where(tally.volumes > 0, tally.volumes, np.inf)
         self._wear += self._by_label(self.cover, touched, stir) / 2
         repair = self._repair(graph, touched)
         now = self.cover.degrees[touched]

@@ -14,7 +14,7 @@ from clago_stream.errors import InputError
 from clago_stream.estimator import Clago
 from clago_stream.graph.contacts import read_contacts
 from clago_stream.graph.node_table import NodeTable
-from clago_stream.graph.read import read_graph
+from clago_stream.graph.objects import as_graph
 from clago_stream.live.identity import Event
 from clago_stream.live.tracker import Memberships, Tracker
 from clago_stream.live.windows import ON_DEMAND, Time, Windows
@@ -64,16 +64,16 @@ class LiveClago:
         self._threads = SearchSettings(threads=threads).threads
         self._tracker = Tracker(self._settings, Threads(self._threads))
 
-    def start(self, fitted: Clago, graph: str | PathLike[str], time: float | None = None) -> Self:
+    def start(self, fitted: Clago, graph: Any, time: float | None = None) -> Self:
         """Begin again from a fit and its graph. The fit's community numbers become the ids.
 
-        With a window, `time` says when the graph's edges were given.
+        `graph` is anything that `Clago.fit` takes. With a window, `time` dates its edges.
         """
         if time is not None and not math.isfinite(time):
             raise InputError(f"time must be a finite number, not {time!r}")
         if time is None and self._settings.window is not None:
             raise InputError("with a window, start needs the time of the graph's edges")
-        loaded, table, shares = read_graph(graph), NodeTable(), fitted.memberships_
+        loaded, table, shares = as_graph(graph)[0], NodeTable(), fitted.memberships_
         table.index(fitted.nodes_)
         places = table.find(loaded.ids)
         if places.max() < 0:

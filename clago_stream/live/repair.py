@@ -166,6 +166,7 @@ class Repair:
             lengths = row_lengths(cover.rows)
             fit_count_costs(cover, lengths)
             cover.tally.inside[worn] = regroup.explained(cover, search.prices, census)[worn]
+            cover.tally.inside[cover.tally.volumes <= 0] = 0  # or its density would overflow
             prices = search.prices = with_fitted_noise(search.prices, cover.tally)
 
             # Only a worn community has been seen whole, so its view of another counts for both.

@@ -63,7 +63,8 @@ class Windows:
 
         kept = kept[np.argsort(contacts.times[kept], kind="stable")]
         self._times = contacts.times[kept]
-        self._weights = contacts.weights[kept] if len(contacts.weights) else np.ones(len(kept))
+        self._weighted = len(contacts.weights) > 0
+        self._weights = contacts.weights[kept] if self._weighted else np.ones(len(kept))
         sources, targets = contacts.sources[kept], contacts.targets[kept]
         keys = np.minimum(sources, targets) * np.int64(len(self.ids)) + np.maximum(sources, targets)
         self._keys, self._pairs = np.unique(keys, return_inverse=True)
@@ -117,14 +118,16 @@ class Windows:
             leaving, entering = slice(old_low, min(low, old_high)), slice(max(low, old_high), high)
             gone, come = self._pairs[leaving], self._pairs[entering]
             np.subtract.at(counts, gone, 1)
-            np.subtract.at(totals, gone, self._weights[leaving] if self._counting else 0.0)
             totals[gone[counts[gone] == 0]] = 0
             np.add.at(counts, come, 1)
-            if self._counting:
-                np.add.at(totals, come, self._weights[entering])
-            else:
-                totals[come] = self._weights[entering]
             touched = np.concatenate([gone, come])
+            if not self._counting:
+                totals[come] = self._weights[entering]
+            elif self._weighted:  # afresh: subtracting a heavy contact would erase the light ones
+                totals[self._pairs[low:high]] = 0
+                np.add.at(totals, self._pairs[low:high], self._weights[low:high])
+            else:
+                totals[touched] = counts[touched]
             pairs = np.unique(touched[totals[touched] != held[touched]])
             held[pairs] = totals[pairs]
             ends = np.column_stack(np.divmod(self._keys[pairs], len(self.ids)))
