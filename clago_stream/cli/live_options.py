@@ -64,7 +64,7 @@ def _read_start(
     from clago_stream.output.memberships import memberships_in
 
     graph = read_graph(graph_file, reading)
-    return graph, memberships_in(graph, result)
+    return graph, memberships_in(graph, result, reading.encoding)
 
 
 def _places(flags: Mapping[str, Any]) -> dict[str, dict[str, str]]:
