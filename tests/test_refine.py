@@ -1,6 +1,7 @@
 """The default method: what it finds, and what its settings do."""
 
 import logging
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 from clago_stream import Clago, InputError
 from clago_stream.evaluate.lfr import generate_lfr
-from clago_stream.evaluate.lfr_settings import LfrSettings
+from clago_stream.evaluate.lfr_settings import LfrSettings, paper_settings
 from clago_stream.evaluate.measures import compare
 from clago_stream.fitting import absorb_pass, finalize, fit_graph
 from clago_stream.graph.node_table import NodeTable
@@ -58,6 +59,12 @@ def planted():
 )
 def test_overlapping_reference_graphs(graphs, name, floor):
     assert score(graphs, f"lfr/overlap-{name}")["enmi"] >= floor
+
+
+@pytest.mark.parametrize("seed", [7, 8])
+def test_small_dense_communities_that_share_half_their_members_stay_apart(seed):
+    graph, truth = generate_lfr(replace(paper_settings(1000), seed=seed))
+    assert compare(fit(graph).memberships, truth)["enmi"] >= 0.97
 
 
 @pytest.mark.parametrize("family", ["1k-small", "5k-big"])

@@ -1,14 +1,14 @@
 """A whole refinement: both stages, from one or several starts."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from clago_stream.model.batch import Indices, Weights
-from clago_stream.model.refine.cover import Cover, partition, widened
+from clago_stream.model.refine.cover import DUE, Cover, partition, widened
 from clago_stream.model.refine.objective import Prices
 from clago_stream.model.refine.overlap_stage import find_overlap
 from clago_stream.model.refine.partition_stage import as_components, as_found, find_partition
@@ -17,9 +17,10 @@ from clago_stream.model.refine.search import Found, Search
 from clago_stream.model.threads import Threads
 from clago_stream.settings import MAX_COMMUNITIES, ModelSettings, SearchSettings
 
-# Restarts take turns at these multiples of the resolution for their partition. The finer ones
-# keep apart small communities that share many members.
-START_RESOLUTIONS = (1.0, 9.0, 4.0, 1.0)
+# Restarts take turns at these multiples of the resolution, until their last stage. The finer ones
+# keep apart small communities that share many members, and merging is easier than splitting.
+START_RESOLUTIONS = (1.0, 16.0, 4.0, 1.0)
+FINE_CYCLES = 3  # two rounds of splits part four communities that were taken for one
 RESTART_ARCS = 2**19  # by default, restarts fit this many arcs in all: a few tenths of a second
 PARTITION_SPLITS = 2  # rounds, where no overlap stage follows to do them
 
@@ -83,12 +84,19 @@ class Refinement:
         splits = 0 if self.overlaps else PARTITION_SPLITS
         partitions = ((search, find_partition(search, splits)) for search in searches)
         search, between = max(partitions, key=lambda pair: pair[0].nats())
-        search.prices = search.prices._replace(resolution=self.settings.resolution)
-        self._keep(as_components(search, between))
-        self._keep(as_found(search))
+        asked = replace(search, prices=search.prices._replace(resolution=self.settings.resolution))
+        self._keep(as_components(asked, between))
+        self._keep(as_found(asked))
         if self.overlaps:
             search.cover, search.cycle = widened(search.cover, self.settings.max_memberships), 0
         return search
+
+    def _overlap(self, search: Search) -> Found:
+        if search.prices.resolution != self.settings.resolution:
+            find_overlap(search, FINE_CYCLES)
+            search.prices = search.prices._replace(resolution=self.settings.resolution)
+            search.cover.flags[:], search.cycle = DUE, 0
+        return find_overlap(search)
 
     def run(self, start: Indices | None = None, resumed: Progress | None = None) -> Found:
         """Start with every node alone, and from `start` too if given. Keep what saves the most."""
@@ -104,5 +112,5 @@ class Refinement:
                 search = self._partition([search]) if search.cover.rows.shape[1] == 1 else search
                 resumed = None
             if self.overlaps:
-                self._keep(find_overlap(search))
+                self._keep(self._overlap(search))
         return self._best or Found(sp.csr_array((len(self.degrees), 0)), 0.0, 0.0)

@@ -46,7 +46,7 @@ def weigh(search: Search, census: Census, lengths: Indices) -> tuple[float, Weig
     return float(nats), sharing
 
 
-def find_overlap(search: Search) -> Found:
+def find_overlap(search: Search, most_cycles: int = MOST_CYCLES) -> Found:
     """Return the best cover met, starting from a widened partition."""
     best: Found | None = None
     while True:
@@ -63,7 +63,7 @@ def find_overlap(search: Search) -> Found:
         if best is None or gained > 0:
             shares = shares_of(search, census, census.nodes, len(cover.rows))
             best = Found(shares, nats, search.prices.noise)
-        if gained <= QUIET * abs(nats) or search.cycle >= MOST_CYCLES:
+        if gained <= QUIET * abs(nats) or search.cycle >= most_cycles:
             return best
 
         half = regroup.half_ties(cover, search.prices, census, lengths)
