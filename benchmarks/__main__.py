@@ -15,6 +15,7 @@ NAMES = (
     "live",
     "starts",
     "cluster",
+    "workers",
     "large",
 )
 

@@ -63,18 +63,22 @@ def watching(client: Client, kill: bool) -> Any:
     assert kill == (set(client.nthreads()) != before), "the wrong number of workers died"
 
 
-def run(edges: Path, *flags: object) -> dict[str, Any]:
+def run(edges: Path, *flags: object, scored: bool = True) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as out:
         done = clago("run", edges, "-o", out, "--threads", THREADS, *flags)
-        scores = json.loads(clago("score", out, truth_of(edges), "--json").output)
+        score = ("score", Path(out, "communities.txt"), truth_of(edges), "--json")
+        scores = json.loads(clago(*score).output) if scored else {}
         summary = json.loads(Path(out, "summary.json").read_text())
     return summary | scores | {"seconds": done.seconds, "megabytes": round(done.megabytes)}
 
 
-def on_workers(edges: Path, workers: int, kill: bool = False) -> dict[str, Any]:
+def local_cluster(workers: int) -> LocalCluster:
     layout = {"n_workers": workers, "threads_per_worker": 1, "memory_limit": None}
-    local = LocalCluster(**layout, host="127.0.0.1", dashboard_address=None)
-    with local, Client(local) as client:
+    return LocalCluster(**layout, host="127.0.0.1", dashboard_address=None)
+
+
+def on_workers(edges: Path, workers: int, kill: bool = False) -> dict[str, Any]:
+    with local_cluster(workers) as local, Client(local) as client:
         with watching(client, kill) as counts:
             figures = run(edges, "--scheduler", local.scheduler_address)
         if not kill:
