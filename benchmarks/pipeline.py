@@ -17,7 +17,9 @@ from clago_stream.model.intrinsics import prefetch
 from clago_stream.model.jit import kernel
 from clago_stream.settings import ModelSettings
 from clago_stream.stream.address import Address
+from clago_stream.stream.checkpoint import read_newest
 from clago_stream.stream.replay import batches
+from clago_stream.stream.state import ClagEngine
 
 NODES, K, PASSES, REPEATS = capped(1_000_000), 1500, 5, 3
 
@@ -71,6 +73,25 @@ def passes(folder: Path) -> None:
     table(f"A pass over {NODES:,} nodes, k = {K}", ("", "Seconds", "Ratio", "Peak MB"), rows)
 
 
+def checkpoints(folder: Path) -> None:
+    command = ("consume", "--log", folder / "nodes.log", "--checkpoint-dir", folder / "state")
+    clago(*command, "--k", K, "--until-end")
+    resuming = median(clago(*command, "--until-end").seconds for _ in range(REPEATS))
+    path, checkpoint = read_newest(folder / "state")
+    engine = ClagEngine.restore(checkpoint, path)
+    holding = max(
+        seconds(lambda: (engine.decoder_snapshot(), engine.snapshot(), engine.describe()))
+        for _ in range(REPEATS)
+    )
+    reading = median(seconds(path.read_bytes) for _ in range(REPEATS))
+    rows = [
+        ("reading the file's bytes", reading, None),
+        ("the stream waits for a checkpoint", holding, holding / reading),
+        ("resuming: a whole `consume` with nothing new", resuming, resuming / reading),
+    ]
+    table(f"A checkpoint of {NODES:,} nodes", ("", "Seconds", "Ratio"), rows)
+
+
 def start_up(folder: Path) -> None:
     commands = {
         "`--help`": ["--help"],
@@ -86,4 +107,5 @@ def start_up(folder: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         passes(Path(folder))
+        checkpoints(Path(folder))
         start_up(Path(folder))

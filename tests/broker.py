@@ -28,15 +28,17 @@ class Broker:
         self.address = f"{HOST}:{self.port}"
         self.process = None
 
-    def start(self):
+    def command(self):
         # The binary itself: the console script is a wrapper with another process id.
         command = [files("noida_db") / "noida-db", "start", "--only", "kafka", "--host", HOST]
-        command += ["--kafka-port", self.port, "--data-dir", self.folder / "data"]
+        return [*command, "--kafka-port", self.port, "--data-dir", self.folder / "data"]
+
+    def start(self):
         self.folder.mkdir(parents=True, exist_ok=True)
         log = self.folder / "broker.log"
         with log.open("ab") as output:
             self.process = subprocess.Popen(
-                list(map(str, command)), cwd=self.folder, stdout=output, stderr=output
+                list(map(str, self.command())), cwd=self.folder, stdout=output, stderr=output
             )
         deadline = time.monotonic() + 30
         while self.process.poll() is None and time.monotonic() < deadline:
