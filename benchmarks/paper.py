@@ -52,7 +52,10 @@ def tables() -> None:
     whole, pruned = [], []
     for nodes, (k, passes, count) in SIZES.items():
         paper, paper_pruned, default = [], [], []
-        for case in instances(paper_settings(capped(nodes)), count):
+        settings = paper_settings(capped(nodes))
+        if nodes == 1_000:
+            settings = replace(settings, min_community=40, max_community=80)
+        for case in instances(settings, count):
             cover = case.fit(k, passes)
             paper.append(_figures(case, cover))
             paper_pruned.append(_figures(case, compact(cover, TABLE_PRUNING)))
