@@ -94,13 +94,6 @@ def _read(table: Table, row: Any) -> tuple[Any, Any]:
 
 
 @inlined
-def _look_ahead(table: Table, batch: Batch, half_arcs: Any) -> None:
-    """Scoring and adding each fetch half of the coming rows, so memory never stands idle."""
-    arc = (np.uint64(half_arcs) >> np.uint64(1)) + np.uint64(ARCS_AHEAD)
-    prefetch(table.rows, _row(batch, min(arc, np.uint64(len(batch.neighbours) - 1))))
-
-
-@inlined
 def _rescale(table: Table, totals: Totals, community: int) -> None:
     mass = totals.m[community] + TRACE * totals.start_sizes[community]
     table.scales[community + LANES] = 1 / max(mass, TRACE)
@@ -120,9 +113,9 @@ def _start_rows(table: Table, totals: Totals, first: int) -> None:
 @inlined
 def _score(table: Table, batch: Batch, record: int, degree: float) -> None:
     """Sum the neighbours' rows into `sums`."""
-    start = np.uint64(batch.starts[record])
+    last = np.uint64(len(batch.neighbours) - 1)
     for arc in arcs(batch, record):
-        _look_ahead(table, batch, start + arc)
+        prefetch(table.rows, _row(batch, min(arc + np.uint64(ARCS_AHEAD), last)))
         labels, counts = _read(table, _row(batch, arc))
         if len(batch.weights):
             counts = counts * np.float32(batch.weights[arc] / degree)
@@ -214,9 +207,8 @@ def _absorb(table: Table, totals: Totals, batch: Batch, node_count: int) -> None
         community = _choose(table, totals, batch, record)
         credit(totals, community, degree)
         _rescale(table, totals, community)
-        clock, end = totals.tally[RECORDS], np.uint64(batch.starts[record + 1])
+        clock = totals.tally[RECORDS]
         for arc in arcs(batch, record):
-            _look_ahead(table, batch, end + arc)
             weight = np.float32(weight_of(batch, arc))
             _add(table, _row(batch, arc), community + LANES, weight, clock)
 
