@@ -7,12 +7,15 @@ import kafka.codec
 import msgpack
 import pytest
 from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
+from kafka.errors import KafkaTimeoutError
 
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.stream import kafka_admin, kafka_source, kafka_unpack
 from clago_stream.stream.address import Address
 from clago_stream.stream.checkpoint import read_newest
 from clago_stream.stream.consumer import consume
+from clago_stream.stream.kafka_client import Connector
+from clago_stream.stream.kafka_fetcher import Fetcher
 from clago_stream.stream.status import Status
 from tests.broker import Broker, create_topic
 from tests.topics import address as address
@@ -155,6 +158,16 @@ def test_a_topic_made_again_with_the_same_messages_is_told_by_its_id(address, ad
     write(address, [b"a"])
     with pytest.raises(InputError, match=f"its id is .*, not {bookmark['topic_id']}"):
         read(address, start=bookmark)
+
+
+def test_a_partition_without_a_leader_is_a_timeout(bootstrap_servers, topic):
+    create_topic(bootstrap_servers, topic)
+    with closing(Fetcher(Connector(topic, bootstrap_servers, None), topic)) as fetcher:
+        fetcher.assign([0])
+        assert fetcher.ends(30_000) == {0: 0}
+        fetcher.assign([0, 1])
+        with pytest.raises(KafkaTimeoutError):
+            fetcher.ends(500)
 
 
 def test_added_partitions_are_read_from_their_start(address, admin, caplog):

@@ -105,5 +105,13 @@ class Fetcher:
         return [TopicPartition(self._topic, partition) for partition in partitions]
 
     def _offsets(self, ask: Any, timeout_ms: float) -> dict[int, int]:
-        found = ask(list(self._consumer.assignment()), timeout_ms=timeout_ms)
-        return {key.partition: found[key] for key in sorted(found)}
+        deadline = time.monotonic() + timeout_ms / 1000
+        while time.monotonic() < deadline:
+            try:
+                found = ask(list(self._consumer.assignment()), timeout_ms=timeout_ms)
+            except KeyError:
+                # kafka-python's answer if it knows only some partitions' leaders. It is asking.
+                time.sleep(FETCH_WAIT_MS / 1000)
+            else:
+                return {key.partition: found[key] for key in sorted(found)}
+        raise KafkaTimeoutError(f"a partition had no leader for {timeout_ms / 1000:g} s")
