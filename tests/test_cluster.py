@@ -160,7 +160,7 @@ def test_a_killed_scheduler_is_named_and_nothing_is_logged(monkeypatch, caplog):
             ):
                 waiting = own.submit(int)
                 scheduler.kill()
-                waiting.result()
+                waiting.result(connection._LOOK_SECONDS)  # as long as `gather` waits at a time
         finally:
             scheduler.kill()
     assert not [each for each in caplog.records if each.name == "distributed.client"]
