@@ -13,6 +13,7 @@ lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 benchmark: .venv/with-benchmark .venv/kernels
 	$(BIN)/python -m benchmarks $(ONLY)

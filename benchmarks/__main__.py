@@ -13,7 +13,6 @@ NAMES = (
     "pipeline",
     "kafka",
     "live",
-    "starts",
     "cluster",
     "workers",
     "large",

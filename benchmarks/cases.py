@@ -9,11 +9,16 @@ from scipy.sparse import csr_array
 from benchmarks.harness import THREADS, truth_of
 from clago_stream.evaluate.lfr import LfrSettings, generate_lfr
 from clago_stream.evaluate.measures import compare
-from clago_stream.fitting import fit_graph
+from clago_stream.fit.fitting import fit_graph
 from clago_stream.graph.graph import Graph
 from clago_stream.output.files import read_communities
-from clago_stream.settings import ModelSettings, ResultSettings, SearchSettings
-from tests.graphs import cover_matrix
+from clago_stream.settings import (
+    FitSettings,
+    ModelSettings,
+    ResultSettings,
+    SearchSettings,
+)
+from tests.support.graphs import cover_matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +49,7 @@ class Case:
         settings = ModelSettings(paper_k, "paper") if paper_k else ModelSettings()
         search = SearchSettings(passes, threads=THREADS)
         wanted = ResultSettings(disjoint=disjoint)
-        return fit_graph(self.graph, settings, search, wanted).memberships
+        return fit_graph(self.graph, FitSettings(settings, search, wanted)).memberships
 
 
 def read_cover(path: Path, graph: Graph) -> csr_array:

@@ -13,7 +13,7 @@ import psutil
 from distributed import Client, LocalCluster
 
 from benchmarks.harness import REFERENCE, THREADS, capped, clago, generated, table, truth_of
-from clago_stream.cluster import shard
+from clago_stream.fit.cluster import shard
 
 HEADERS = (
     *("Graph", "Edges kept", "Fit s", "Fit / in memory", "Command s", "Passes", "ENMI"),

@@ -20,7 +20,7 @@ from clago_stream.model.threads import usable_cores
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("CLAGO_BENCHMARK_DATA", ROOT / "benchmarks" / "data"))
 REFERENCE = Path(os.environ.get("CLAGO_TEST_GRAPHS", ROOT.parent / "shared" / "graphs"))
-PAGE = ROOT / "docs" / "benchmarks.md"
+DOCS = ROOT / "docs"
 WRITE = os.environ.get("CLAGO_BENCHMARK_WRITE") == "1"
 MAX_NODES = int(os.environ.get("CLAGO_BENCHMARK_NODES") or 0)  # 0 is no cap
 THREADS = 2  # for every tool that can use them
@@ -94,17 +94,20 @@ def seconds(work: Callable[..., object], *arguments: Any) -> float:
 
 
 def publish(marker: str, text: str) -> None:
-    """Print Markdown. If asked, also put it between its markers in the docs, or at their end."""
+    """Print Markdown. If asked, also put it between its markers, on whichever page has them."""
     print(f"\n{text}", flush=True)
     if not WRITE:
         return
-    page, opening, closing = PAGE.read_text("utf-8"), f"<!-- {marker} -->", f"<!-- /{marker} -->"
-    if opening not in page:
-        page += f"\n{opening}\n{closing}\n"
-    before, _, rest = page.partition(opening)
-    if closing not in rest:
-        sys.exit(f"{PAGE} has {opening} but no {closing} after it")
-    PAGE.write_text(f"{before}{opening}\n{text}\n{closing}{rest.partition(closing)[2]}", "utf-8")
+    opening, closing = f"<!-- {marker} -->", f"<!-- /{marker} -->"
+    for page in DOCS.rglob("*.md"):
+        before, _, rest = page.read_text("utf-8").partition(opening)
+        if closing in rest:
+            after = rest.partition(closing)[2]
+            page.write_text(f"{before}{opening}\n{text}\n{closing}{after}", "utf-8")
+            return
+    sys.exit(
+        f"no page in {DOCS} has {opening} and then {closing}: add them where the table belongs"
+    )
 
 
 def cell(value: object) -> str:

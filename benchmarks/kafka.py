@@ -13,12 +13,12 @@ from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
 from benchmarks.harness import Run, capped, clago, generated, table
 from benchmarks.pipeline import K
-from clago_stream.graph.node_table import NodeTable
-from clago_stream.stream import consumer
-from clago_stream.stream.address import Address
-from clago_stream.stream.kafka_fetcher import POLL_MESSAGES
-from clago_stream.stream.replay import batches
-from tests.broker import Broker, create_topic
+from clago_stream.fit.replay import batches
+from clago_stream.records.node_table import NodeTable
+from clago_stream.transport.address import Address
+from clago_stream.transport.kafka.fetcher import POLL_MESSAGES
+from tests.support import streams
+from tests.support.broker import Broker, create_topic
 
 NODES, REPEATS = capped(100_000), 3
 PASSES, SINGLE_PASSES = 20, 2  # noida-db's whole backlog must fit one response
@@ -102,7 +102,7 @@ def bare_rate(address: Address, messages: int) -> float:
 def consume_rate(address: Address) -> float:
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
-        records = consumer.consume(address, Path(folder), k=K, until_end=True).new_records
+        records = streams.consume(address, Path(folder), k=K, until_end=True).new_records
         return records / (time.perf_counter() - started)
 
 

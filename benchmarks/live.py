@@ -25,14 +25,14 @@ from clago_stream.evaluate.lfr import LfrSettings
 from clago_stream.graph.contacts import read_contacts
 from clago_stream.graph.graph import Graph
 from clago_stream.graph.read import read_graph
-from clago_stream.live.edits import ADD, REMOVE, Edits
 from clago_stream.live.tracker import Memberships, Tracker
 from clago_stream.live.windows import ON_DEMAND
 from clago_stream.model.threads import Threads
 from clago_stream.output.files import read_communities
+from clago_stream.records.edits import ADD, REMOVE, Edits
 from clago_stream.settings import LiveSettings
-from clago_stream.stream.log import LogSink
-from tests.graphs import cover_matrix
+from clago_stream.transport.log.sink import LogSink
+from tests.support.graphs import cover_matrix
 
 LARGE, LONG = 100_000, 10_000  # nodes: for speed, and for a run that replaces every edge many times
 CHANGES, BATCHES, PROBES = 1000, 50, 300

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from scipy.sparse import csr_array
 
 from benchmarks.cases import Case
-from benchmarks.harness import DATA, PAGE, WRITE, capped, table
+from benchmarks.harness import DATA, DOCS, WRITE, capped, table
 from clago_stream.evaluate.lfr import LfrSettings, paper_settings
 from clago_stream.model.gamma import compact
 
-PLOTS = (PAGE.parent if WRITE else DATA) / "plots"
+PLOTS = (DOCS if WRITE else DATA) / "plots"
 
 # Nodes: the paper's k and passes, and as many graphs as we have time for. The paper used ten.
 SIZES = {1_000: (150, 15, 10), 10_000: (150, 15, 3), 100_000: (150, 15, 1), 1_000_000: (1500, 5, 1)}
@@ -88,7 +88,7 @@ def plot(title: str, name: str, curves: Curves) -> None:
     figure.legend(handles=list(grid[0].lines), loc="outside lower center", ncols=3, frameon=False)
     PLOTS.mkdir(parents=True, exist_ok=True)
     figure.savefig(PLOTS / name, dpi=90)
-    table(title, ("Graphs", "Method", *map(str, points)), rows, f"![{title}](plots/{name})")
+    table(title, ("Graphs", "Method", *map(str, points)), rows, f"![{title}](../plots/{name})")
 
 
 def disjoint_mixing() -> None:

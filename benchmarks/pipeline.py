@@ -8,18 +8,18 @@ from statistics import median
 import numpy as np
 
 from benchmarks.harness import Run, capped, clago, generated, seconds, table
-from clago_stream.graph.node_table import NodeTable
+from clago_stream.checkpoint.folder import read_newest
+from clago_stream.fit.replay import batches
 from clago_stream.model.arrays import aligned_zeros, at
 from clago_stream.model.batch import Batch, Indices
 from clago_stream.model.bounded import ARCS_AHEAD, ROW
 from clago_stream.model.clag import Clag
 from clago_stream.model.intrinsics import prefetch
 from clago_stream.model.jit import kernel
+from clago_stream.pipeline.clag_engine import ClagEngine
+from clago_stream.records.node_table import NodeTable
 from clago_stream.settings import ModelSettings
-from clago_stream.stream.address import Address
-from clago_stream.stream.checkpoint import read_newest
-from clago_stream.stream.replay import batches
-from clago_stream.stream.state import ClagEngine
+from clago_stream.transport.address import Address
 
 NODES, K, PASSES, REPEATS = capped(1_000_000), 1500, 5, 3
 

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 from clago_stream.errors import ClagoError, InputError
 
 if TYPE_CHECKING:
-    from clago_stream.estimator import Clago
-    from clago_stream.live.estimator import LiveClago, track
-    from clago_stream.stream.state import load
+    from clago_stream.api.clago import Clago
+    from clago_stream.api.live import LiveClago, track
+    from clago_stream.api.load import load
 
 __all__ = ["Clago", "ClagoError", "InputError", "LiveClago", "load", "track"]
 
 # Imported on first use: numba would otherwise slow down every `clago --help`.
 _HOMES = {
-    "Clago": "clago_stream.estimator",
-    "LiveClago": "clago_stream.live.estimator",
-    "track": "clago_stream.live.estimator",
-    "load": "clago_stream.stream.state",
+    "Clago": "clago_stream.api.clago",
+    "LiveClago": "clago_stream.api.live",
+    "track": "clago_stream.api.live",
+    "load": "clago_stream.api.load",
 }
 
 

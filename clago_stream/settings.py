@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
 
 from clago_stream.errors import InputError
 
@@ -41,6 +43,20 @@ class ModelSettings:
         elif self.method == "paper":
             raise InputError("method 'paper' needs k, the number of communities (--k)")
         object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
+
+
+@dataclass(frozen=True)
+class ModelChoices:
+    """`ModelSettings` as given. None leaves a value to the checkpoint, or to the default."""
+
+    k: int | None = None
+    method: str | None = None
+    seed: int | None = None
+
+    def settings(self) -> ModelSettings:
+        return ModelSettings(
+            **{name: each for name, each in vars(self).items() if each is not None}
+        )
 
 
 @dataclass(frozen=True)
@@ -92,6 +108,39 @@ class SearchSettings:
                 f"resolution must be above 0 and at most {MAX_RESOLUTION}, not {self.resolution!r}"
             )
         object.__setattr__(self, "resolution", float(self.resolution))
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """All that a whole fit's result depends on, beside its graph."""
+
+    model: ModelSettings = ModelSettings()
+    search: SearchSettings = SearchSettings()
+    result: ResultSettings = ResultSettings()
+
+
+@dataclass(frozen=True)
+class StorageSettings:
+    """Where a fit keeps the edges, if not in memory, and where it saves its passes.
+
+    `scheduler` is a Dask address or client.
+    """
+
+    spill_dir: Path | None = None
+    scheduler: Any = None
+    resume_dir: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.spill_dir is not None and self.scheduler is not None:
+            raise InputError("--spill-dir and --scheduler both keep the edges: give one of them")
+
+    def check(self, settings: FitSettings) -> None:
+        """Refuse before a long read what only a refinement, or only memory, allows."""
+        elsewhere = self.spill_dir is not None or self.scheduler is not None
+        if settings.model.method == "paper" and (elsewhere or self.resume_dir is not None):
+            raise InputError("method 'paper' runs in memory and in one go: use method 'fast'")
+        if settings.search.passes and elsewhere:
+            raise InputError("--passes needs the graph in memory: leave it out")
 
 
 @dataclass(frozen=True)
@@ -157,8 +206,3 @@ class ReadOptions:
 
 
 DETECT = ReadOptions()
-
-
-def model_settings(k: int | None, method: str | None, seed: int | None) -> ModelSettings:
-    """Settings from flags, where None means that the flag was not given."""
-    return ModelSettings(k, "fast" if method is None else method, 0 if seed is None else seed)

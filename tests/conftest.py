@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.broker import bootstrap_servers, topic  # noqa: F401 (fixtures)
-from tests.planted import Planted
+from tests.support.broker import bootstrap_servers, topic  # noqa: F401 (fixtures)
+from tests.support.planted import Planted
 
 # No deadline: a first call compiles. Derandomised: CI gives the same verdict every time.
 settings.register_profile("seeded", deadline=None, derandomize=True, database=None)

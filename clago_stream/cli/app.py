@@ -5,13 +5,13 @@ import logging
 import os
 import sys
 from importlib import import_module
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 from clago_stream.cli.console import logs_json, set_log_format, start_logging
-from clago_stream.cli.input_options import with_input_flags
+from clago_stream.cli.flags.groups import GroupedHelp
 from clago_stream.errors import ClagoError, InputError
 
 # Each is the function of that name in the module of that name, in the order `--help` shows.
@@ -45,6 +45,36 @@ class _Commands(TyperGroup):
             raise
 
 
+def _show_version(asked: bool) -> None:
+    if not asked:
+        return
+    from importlib.metadata import version
+
+    from clago_stream.checkpoint.format import FORMAT_VERSION as CHECKPOINT_VERSION
+    from clago_stream.records.frame import VERSION as FRAME_VERSION
+    from clago_stream.transport.log.format import FORMAT_VERSION as LOG_VERSION
+
+    print(f"clago-stream {version('clago-stream')}")
+    print(
+        f"Writes formats: checkpoint {CHECKPOINT_VERSION}, log {LOG_VERSION}, frame {FRAME_VERSION}"
+    )
+    raise typer.Exit
+
+
+def _global_flags(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version",
+            help="Show the version, and the formats that it writes.",
+            callback=_show_version,
+            is_eager=True,
+        ),
+    ] = False,
+) -> None:
+    """Typer takes the flags of `clago` itself from this function."""
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         cls=_Commands,
@@ -54,8 +84,9 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+    app.callback()(_global_flags)
     for name in COMMANDS:
-        app.command()(with_input_flags(getattr(import_module(f"clago_stream.cli.{name}"), name)))
+        app.command(cls=GroupedHelp)(getattr(import_module(f"clago_stream.cli.{name}"), name))
     return app
 
 

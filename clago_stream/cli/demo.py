@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from clago_stream.cli import options
 from clago_stream.cli.consume import consume
 from clago_stream.cli.finalize import finalize
+from clago_stream.cli.flags.common import Output
+from clago_stream.cli.flags.groups import option
 from clago_stream.cli.generate import generate
 from clago_stream.cli.produce import produce
 from clago_stream.cli.results import check_output
@@ -79,8 +80,8 @@ def _live(seed: int) -> None:
 
 
 def demo(
-    output: options.Output = Path("clago-demo"),
-    seed: Annotated[int, options.option("--seed", "Seed of the generated graph.")] = 0,
+    output: Output = Path("clago-demo"),
+    seed: Annotated[int, option("--seed", "Seed of the generated graph.")] = 0,
     # Not read from CLAGO_LIVE, which is meant for `consume`.
     live: Annotated[
         bool, typer.Option("--live", help="Track a drifting graph instead. Writes no files.")

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from clago_stream.cli.console import progress
-from clago_stream.cli.options import Config, option
+from clago_stream.cli.flags.common import Config
+from clago_stream.cli.flags.groups import option
 from clago_stream.errors import InputError
 
 logger = logging.getLogger(__name__)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from clago_stream.cli import options
-from clago_stream.stream.source import stream_name
+from clago_stream.cli.flags.common import CheckpointFolder
+from clago_stream.transport.source import stream_name
 
 
 def _text(value: object) -> str:
@@ -18,12 +18,12 @@ def _text(value: object) -> str:
 
 
 def inspect(
-    folder: options.CheckpointFolder,
+    folder: CheckpointFolder,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show what the newest checkpoint holds. The consumer may be running."""
-    from clago_stream.stream.checkpoint import read_newest, understanding
-    from clago_stream.stream.checkpoint_format import FORMAT_VERSION
+    from clago_stream.checkpoint.folder import read_newest, understanding
+    from clago_stream.checkpoint.format import FORMAT_VERSION
 
     path, (metadata, _) = read_newest(folder, with_arrays=False)
     with understanding(folder):

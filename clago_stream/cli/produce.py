@@ -5,42 +5,43 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated
 
-from clago_stream.cli import options
 from clago_stream.cli.console import progress
+from clago_stream.cli.flags.common import GraphFile
+from clago_stream.cli.flags.files import InputFlags
+from clago_stream.cli.flags.groups import option, with_flags
+from clago_stream.cli.flags.stream import StreamFlags
 from clago_stream.errors import InputError
-from clago_stream.settings import DETECT, ReadOptions, whole_number
+from clago_stream.settings import whole_number
 
 logger = logging.getLogger(__name__)
 
 
+@with_flags
 def produce(
-    graph: options.GraphFile,
-    log: options.Log = None,
-    topic: options.Topic = None,
-    bootstrap_servers: options.BootstrapServers = None,
-    passes: Annotated[int, options.option("--passes", "Times to send every node.")] = 5,
-    seed: Annotated[int, options.option("--seed", "Seed of the random order.")] = 0,
+    graph: GraphFile,
+    streams: StreamFlags,
+    reading: InputFlags,
+    passes: Annotated[int, option("--passes", "Times to send every node.")] = 5,
+    seed: Annotated[int, option("--seed", "Seed of the random order.")] = 0,
     partitions: Annotated[
-        int | None, options.option("--partitions", "Partitions of the topic, if it is created.")
+        int | None, option("--partitions", "Partitions of the topic, if it is created.")
     ] = None,
     spill_dir: Annotated[
-        Path | None, options.option("--spill-dir", "Keep the edges in this folder, not in memory.")
+        Path | None, option("--spill-dir", "Keep the edges in this folder, not in memory.")
     ] = None,
-    reading: ReadOptions = DETECT,
-    config: options.Config = None,
 ) -> None:
     """Send a graph to a stream as (node, neighbours) records, in random order."""
     from clago_stream.graph.disk import DiskGraph
     from clago_stream.graph.graph import Graph
     from clago_stream.graph.read import read_disk_graph, read_graph
-    from clago_stream.stream import producer
+    from clago_stream.pipeline import producer
 
-    address = options.address(log, topic, bootstrap_servers, config)
+    address = streams.address()
     whole_number("passes", passes, 1)
     whole_number("seed", seed, 0)
     if partitions is not None:
         whole_number("partitions", partitions, 1, 2**31 - 1)  # the protocol's field is an int32
-        if log is not None:
+        if address.log is not None:
             raise InputError("--partitions needs --topic: a log has only one")
     with ExitStack() as stack:
         # The graph first, so that a bad file creates no log or topic.

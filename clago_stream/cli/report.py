@@ -7,13 +7,15 @@ from typing import Annotated
 import typer
 
 from clago_stream.cli.console import progress
-from clago_stream.cli.options import Config, option
+from clago_stream.cli.flags.common import Config
+from clago_stream.cli.flags.files import InputFlags
+from clago_stream.cli.flags.groups import option, with_flags
 from clago_stream.errors import InputError
-from clago_stream.settings import DETECT, ReadOptions
 
 logger = logging.getLogger(__name__)
 
 
+@with_flags
 def report(
     folder: Annotated[Path, typer.Argument(metavar="OUT", help="The result folder.")],
     graph: Annotated[
@@ -22,7 +24,8 @@ def report(
     output: Annotated[
         Path | None, option("--output", "The page, or its folder (default OUT/report.html).", "-o")
     ] = None,
-    reading: ReadOptions = DETECT,
+    *,
+    reading: InputFlags,
     config: Config = None,
 ) -> None:
     """Show a result as one HTML page that works offline."""

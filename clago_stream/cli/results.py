@@ -8,7 +8,7 @@ from clago_stream.errors import InputError
 from clago_stream.settings import OutputSettings
 
 if TYPE_CHECKING:
-    from clago_stream.results import Result
+    from clago_stream.fit.results import Result
 
 logger = logging.getLogger(__name__)
 
@@ -18,12 +18,6 @@ def check_output(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"cannot write results to {folder}: {nearest} is not a folder")
-
-
-def output_settings(export: list[str] | None, exact_ids: bool) -> OutputSettings:
-    """Each `--export` may name several, with commas between them."""
-    names = ",".join(export or ()).lower().replace(",", " ").split()
-    return OutputSettings(tuple(names), exact_ids)
 
 
 def deliver(result: "Result", folder: Path, files: OutputSettings, graph: object) -> None:

@@ -6,12 +6,14 @@ from typing import Annotated
 
 import typer
 
-from clago_stream.cli.options import Config, option
-from clago_stream.settings import DETECT, ReadOptions
+from clago_stream.cli.flags.common import Config
+from clago_stream.cli.flags.files import InputFlags
+from clago_stream.cli.flags.groups import option, with_flags
 
 _COVER = "a result folder, a memberships.csv, or a file with one community a line."
 
 
+@with_flags
 def score(
     found: Annotated[Path, typer.Argument(metavar="FOUND", help=f"What to score: {_COVER}")],
     truth: Annotated[Path, typer.Argument(metavar="TRUTH", help=f"The reference: {_COVER}")],
@@ -19,7 +21,8 @@ def score(
         Path | None, option("--graph", "Score over this graph's nodes, and add modularity.")
     ] = None,
     json: Annotated[bool, option("--json", "Print JSON.")] = False,
-    reading: ReadOptions = DETECT,
+    *,
+    reading: InputFlags,
     config: Config = None,
 ) -> None:
     """Compare communities with the true ones: ENMI, ONMI, NMI and F1.

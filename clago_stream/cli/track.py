@@ -9,19 +9,22 @@ from typing import Annotated
 
 import typer
 
-from clago_stream.cli import options
 from clago_stream.cli.console import progress
-from clago_stream.cli.options import option
-from clago_stream.cli.results import check_output, output_settings
-from clago_stream.settings import DETECT, LiveSettings, ReadOptions, SearchSettings
+from clago_stream.cli.flags.common import Config, Output
+from clago_stream.cli.flags.files import FileFlags, InputFlags
+from clago_stream.cli.flags.fit import SearchFlags, Seed
+from clago_stream.cli.flags.groups import option, with_flags
+from clago_stream.cli.results import check_output
+from clago_stream.settings import LiveSettings
 from clago_stream.times import parse_duration
 
 logger = logging.getLogger(__name__)
 
 
+@with_flags
 def track(
     events: Annotated[Path, typer.Argument(metavar="EVENTS", help="File of `u v time` rows.")],
-    output: options.Output,
+    output: Output,
     window: Annotated[
         str, option("--window", "How far a step looks back: a number, or such as 2h.", metavar="W")
     ],
@@ -29,20 +32,16 @@ def track(
     count_contacts: Annotated[
         bool, option("--count-contacts", "Weigh an edge by its contacts in the window.")
     ] = False,
-    seed: options.Seed = None,
-    resolution: options.Resolution = SearchSettings.resolution,
-    max_memberships: options.MaxMemberships = SearchSettings.max_memberships,
-    threads: options.Threads = None,
-    export: options.Export = None,
-    exact_ids: options.ExactIds = False,
-    reading: ReadOptions = DETECT,
-    config: options.Config = None,
+    seed: Seed = None,
+    *,
+    search: SearchFlags,
+    files: FileFlags,
+    reading: InputFlags,
+    config: Config = None,
 ) -> None:
     """Follow the communities of a timestamped edge file through a sliding window."""
     length, stride = parse_duration("window", window), parse_duration("step", step)
-    settings = LiveSettings(seed or 0, resolution, max_memberships)
-    search = SearchSettings(threads=threads)
-    files = output_settings(export, exact_ids)
+    settings = LiveSettings(seed or 0, search.resolution, search.max_memberships)
     check_output(output)
 
     from clago_stream.atomic import replacing
@@ -59,7 +58,7 @@ def track(
     with replacing([output / name for name in TIMELINE_FILES]) as drafts:
         with (
             progress("Tracking") as report,
-            writing_timeline(drafts[0], drafts[1], exact_ids) as timeline,
+            writing_timeline(drafts[0], drafts[1], files.exact_ids) as timeline,
             closing(windows.follow(settings, search.threads)) as snapshots,
         ):
             started = time.perf_counter()

@@ -13,7 +13,7 @@ from clago_stream.atomic import replacing
 from clago_stream.evaluate.drift import Frame
 from clago_stream.output.files import write_communities
 from clago_stream.output.timeline import writing_timeline
-from clago_stream.stream.log import LogSink
+from clago_stream.transport.log.sink import LogSink
 
 _EDGES_AT_ONCE = 1 << 13  # a message of about 100 kB
 

@@ -1,1 +1,1 @@
-"""The graph, the node-id table and the file readers."""
+"""The graph in memory and on disk, and the file readers."""

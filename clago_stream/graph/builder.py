@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from clago_stream.graph.disk import DiskGraph
 from clago_stream.graph.graph import Graph
-from clago_stream.graph.node_table import NodeTable, integer_value
 from clago_stream.graph.spill import Spill
 from clago_stream.model.batch import UNWEIGHTED, Indices, Weights
+from clago_stream.records.node_table import NodeTable, integer_value
 
 Ids = NDArray[np.int64] | list[str]
 NO_IDS: Ids = np.empty(0, np.int64)

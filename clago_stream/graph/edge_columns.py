@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
-from clago_stream.graph.graph import WEIGHT_RULE
 from clago_stream.graph.ids import id_array, numbered
-from clago_stream.model.batch import Weights
+from clago_stream.model.batch import WEIGHT_RULE, Weights
 
 
 class Listed(NamedTuple):

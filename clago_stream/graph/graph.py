@@ -9,13 +9,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from clago_stream.errors import InputError
 from clago_stream.model.adjacency import Adjacency, degrees, take
-from clago_stream.model.batch import MAX_WEIGHT, UNWEIGHTED, Batch, Indices, Offsets, Weights
+from clago_stream.model.batch import (
+    UNWEIGHTED,
+    WEIGHT_RULE,
+    Batch,
+    Indices,
+    Offsets,
+    Weights,
+    first_bad_weight,
+)
 from clago_stream.model.intrinsics import prefetch
 from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.passes import Passes, Records
 from clago_stream.model.threads import Threads
-
-WEIGHT_RULE = f"a weight must be a number from 0 to {MAX_WEIGHT:g}"
 
 _EDGES_AHEAD = 16  # about as many cache misses as a core keeps in flight
 
@@ -109,13 +115,6 @@ def _merge_repeats(starts: Offsets, neighbours: Indices, weights: Weights) -> No
                 weights[kept - 1] = max(weights[kept - 1], weights[arc])
         first = starts[node + 1]
         starts[node + 1] = kept
-
-
-def first_bad_weight(weights: Weights) -> int | None:
-    """The place of the first weight that breaks WEIGHT_RULE, if any does."""
-    if not len(weights) or (weights.min() >= 0 and weights.max() <= MAX_WEIGHT):
-        return None
-    return int(np.argmin((weights >= 0) & (weights <= MAX_WEIGHT)))
 
 
 def _endpoints(given: ArrayLike, node_count: int) -> Indices:

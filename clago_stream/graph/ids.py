@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
 from clago_stream.graph.builder import EdgeBlock, Numbering
-from clago_stream.graph.node_table import NodeTable
 from clago_stream.model.batch import UNWEIGHTED, Indices
+from clago_stream.records.node_table import NodeTable
 
 
 def id_array(ids: Collection[Any]) -> NDArray[Any]:

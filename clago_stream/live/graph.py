@@ -7,19 +7,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clago_stream.graph.graph import Graph
-from clago_stream.graph.node_table import NodeTable
-from clago_stream.live import wiring
-from clago_stream.live.edits import UNTIMED, Edits
-from clago_stream.live.wiring import ARCS, CLOCK, NODES, PENDING, USED, Nodes, Pool, Script, Wiring
+from clago_stream.live import adjacency
+from clago_stream.live.adjacency import (
+    ARCS,
+    CLOCK,
+    NODES,
+    PENDING,
+    USED,
+    LiveAdjacency,
+    Nodes,
+    Pool,
+    Script,
+)
 from clago_stream.model.adjacency import Adjacency, take
 from clago_stream.model.arrays import prefixed, section, with_room
 from clago_stream.model.batch import UNWEIGHTED, Batch, Indices, Weights
+from clago_stream.records.edits import UNTIMED, Edits
+from clago_stream.records.node_table import NodeTable
 
 _COUNTED = {
-    "self_loops": wiring.SELF_LOOPS,
-    "repeats": wiring.REPEATS,
-    "unknown_edges": wiring.UNKNOWN_EDGES,
-    "unknown_nodes": wiring.UNKNOWN_NODES,
+    "self_loops": adjacency.SELF_LOOPS,
+    "repeats": adjacency.REPEATS,
+    "unknown_edges": adjacency.UNKNOWN_EDGES,
+    "unknown_nodes": adjacency.UNKNOWN_NODES,
 }
 
 
@@ -36,7 +46,7 @@ class LiveGraph:
     def __init__(self, window: float | None) -> None:
         self.window = window
         self.table = NodeTable()
-        self._totals = np.zeros(wiring.TOTALS)
+        self._totals = np.zeros(adjacency.TOTALS)
         self._totals[CLOCK] = -np.inf
         self._weighted = False
         self._lay_out(np.zeros(1, np.int64), Pool(np.zeros(0, np.int32), UNWEIGHTED, UNTIMED))
@@ -103,7 +113,9 @@ class LiveGraph:
     def run(self, script: Script, first: int, end: int, most_pending: float) -> int:
         """Apply edits until that much is pending. Return the number of the next."""
         while True:
-            first, lacking = wiring.run_script(self._wiring, script, first, end, most_pending)
+            first, lacking = adjacency.run_script(
+                self._live_adjacency, script, first, end, most_pending
+            )
             if not lacking:
                 return first
             self._repack(lacking)
@@ -118,7 +130,7 @@ class LiveGraph:
     def take_stir(self) -> Weights:
         """Expire old edges. Return the weight that each node gained and lost, and start afresh."""
         if self.window is not None:
-            wiring.expire(self._wiring, self.clock - self.window)
+            adjacency.expire(self._live_adjacency, self.clock - self.window)
             self.present[:] = (self._nodes.ends > self._nodes.firsts)[: self.size]
         if self._totals[USED] > 4 * (self.arcs + self.size):
             self._repack()
@@ -156,8 +168,8 @@ class LiveGraph:
         return live
 
     @property
-    def _wiring(self) -> Wiring:
-        return Wiring(self._pool, self._nodes, self._totals)
+    def _live_adjacency(self) -> LiveAdjacency:
+        return LiveAdjacency(self._pool, self._nodes, self._totals)
 
     def _packed(self, nodes: Indices) -> tuple[NDArray[np.int64], Pool]:
         whole = self.adjacency()
@@ -182,4 +194,4 @@ class LiveGraph:
         weights = np.empty(room if self._weighted else 0)
         times = np.empty(0 if self.window is None else room)
         source, self._pool = self._pool, Pool(np.empty(room, np.int32), weights, times)
-        wiring.repack(source, self._wiring)
+        adjacency.repack(source, self._live_adjacency)

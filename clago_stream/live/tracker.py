@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from clago_stream.graph.graph import Graph
 from clago_stream.live.clustering import Clustering
-from clago_stream.live.edits import Edits
 from clago_stream.live.graph import LiveGraph
 from clago_stream.live.identity import Event, Identity
 from clago_stream.live.repair import where
 from clago_stream.model.arrays import prefixed, section
 from clago_stream.model.batch import Indices, Offsets
 from clago_stream.model.threads import Threads
+from clago_stream.records.edits import Edits
 from clago_stream.settings import LiveSettings
 
 # Within a backlog, communities are settled when this part of the graph has changed. Settling more

@@ -12,11 +12,11 @@ import numpy as np
 
 from clago_stream.errors import InputError
 from clago_stream.graph.contacts import Contacts
-from clago_stream.live.edits import ADD, Edits
 from clago_stream.live.identity import Event
 from clago_stream.live.tracker import Memberships, Tracker
 from clago_stream.model.batch import MAX_WEIGHT, Weights
 from clago_stream.model.threads import Threads
+from clago_stream.records.edits import ADD, Edits
 from clago_stream.settings import LiveSettings
 
 # A step takes milliseconds and writes every node again, so more is almost surely a wrong unit.

@@ -11,6 +11,7 @@ Weights = NDArray[np.float64]
 
 UNWEIGHTED: Weights = np.empty(0, np.float64)
 MAX_WEIGHT = 1e20  # sums of weights must fit the float32 counts of a bounded row
+WEIGHT_RULE = f"a weight must be a number from 0 to {MAX_WEIGHT:g}"
 
 
 class Batch(NamedTuple):
@@ -25,3 +26,10 @@ class Batch(NamedTuple):
     starts: Offsets
     neighbours: Indices
     weights: Weights
+
+
+def first_bad_weight(weights: Weights) -> int | None:
+    """The place of the first weight that breaks WEIGHT_RULE, if any does."""
+    if not len(weights) or (weights.min() >= 0 and weights.max() <= MAX_WEIGHT):
+        return None
+    return int(np.argmin((weights >= 0) & (weights <= MAX_WEIGHT)))

@@ -13,10 +13,10 @@ import scipy.sparse as sp
 
 from clago_stream.errors import InputError
 from clago_stream.graph.graph import Graph
-from clago_stream.graph.node_table import NodeTable
 from clago_stream.model.batch import Indices
 from clago_stream.output.escape import unguarded
 from clago_stream.output.text import read_text
+from clago_stream.records.node_table import NodeTable
 
 HEADER = "node,community,gamma\n"
 # The same names to any CSV reader. To ours it says that no apostrophe in the file is a guard.

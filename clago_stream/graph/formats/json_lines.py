@@ -13,8 +13,8 @@ from clago_stream.graph.formats.columns import choose
 from clago_stream.graph.formats.reading import Reading
 from clago_stream.graph.formats.table import TextTable, edges_of
 from clago_stream.model.batch import UNWEIGHTED
-from clago_stream.stream.codec.plain import flatten
-from clago_stream.stream.codec.records import check_ids
+from clago_stream.records.plain import flatten
+from clago_stream.records.records import check_ids
 
 _BYTES_AT_ONCE = 1 << 20
 _SAMPLE_ROWS = 200

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from clago_stream.errors import InputError
 from clago_stream.graph.blocks import lines_of, with_line_feeds
 from clago_stream.graph.builder import NO_IDS, EdgeBlock, Ids
-from clago_stream.graph.graph import WEIGHT_RULE, first_bad_weight
-from clago_stream.model.batch import UNWEIGHTED, Weights
+from clago_stream.model.batch import UNWEIGHTED, WEIGHT_RULE, Weights, first_bad_weight
 from clago_stream.settings import ReadOptions
 
 ROWS_AT_ONCE = 1 << 16  # a few megabytes, even as Python objects

@@ -10,8 +10,7 @@ from clago_stream.graph.builder import NO_IDS, EdgeBlock, Ids
 from clago_stream.graph.formats.columns import Columns
 from clago_stream.graph.formats.reading import WEIGHT_ADVICE, Reading
 from clago_stream.graph.formats.values import DATE, number, seconds
-from clago_stream.graph.graph import WEIGHT_RULE, first_bad_weight
-from clago_stream.model.batch import UNWEIGHTED, Weights
+from clago_stream.model.batch import UNWEIGHTED, WEIGHT_RULE, Weights, first_bad_weight
 
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _DECIMAL_COMMAS = "commas in numbers read as decimal marks"

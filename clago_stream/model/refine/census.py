@@ -12,7 +12,13 @@ from clago_stream.model.batch import Batch, Indices
 from clago_stream.model.intrinsics import LANES, lane_sum, load_floats, spread, store, where
 from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.cover import FREE, Cover, row_length
-from clago_stream.model.refine.neighbours import Around, Floats, draw_lines, padded, read_rows
+from clago_stream.model.refine.neighbours import (
+    Floats,
+    Neighbourhood,
+    draw_lines,
+    padded,
+    read_rows,
+)
 from clago_stream.model.refine.objective import Prices, odds
 
 # A bisection fitted to eight edges a node still cuts a third of a structureless community's,
@@ -38,7 +44,9 @@ class Census(NamedTuple):
 
 
 @inlined
-def _draw(around: Around, line: int, batch: Batch, record: int, census: Census, entry: int) -> None:
+def _draw(
+    neighbourhood: Neighbourhood, line: int, batch: Batch, record: int, census: Census, entry: int
+) -> None:
     """Take draws at equal steps of the line's running sum, so that a short line is seen whole."""
     first, node = batch.starts[record], batch.nodes[record]
     if not census.shares[entry] > 0:
@@ -49,7 +57,7 @@ def _draw(around: Around, line: int, batch: Batch, record: int, census: Census, 
     steps = load_floats(_STEPS, 0)
     for owner in range(np.uint64(batch.starts[record + 1] - first)):
         draws = where(steps > reached, batch.neighbours[np.uint64(first) + owner], draws)
-        reached += around.lines[np.uint64(line) + owner] * scale
+        reached += neighbourhood.lines[np.uint64(line) + owner] * scale
     store(census.draws, entry * DRAWS, draws)
 
 
@@ -57,7 +65,7 @@ def _draw(around: Around, line: int, batch: Batch, record: int, census: Census, 
 def _share_out(
     cover: Cover,
     prices: Prices,
-    around: Around,
+    neighbourhood: Neighbourhood,
     picks: int,
     length: int,
     shares: Floats,
@@ -65,43 +73,55 @@ def _share_out(
 ) -> None:
     """Turn each line into the weight that it explains, and the spare line into the rest."""
     for pick in range(picks):
-        density = odds(prices, cover.tally.volumes[around.picked[pick]])
+        density = odds(prices, cover.tally.volumes[neighbourhood.picked[pick]])
         for place in range(0, length, LANES):
-            line = load_floats(around.lines, (pick + 1) * length + place) * density
-            store(around.lines, (pick + 1) * length + place, line)
-            store(around.sums, place, load_floats(around.sums, place) + line)
+            line = load_floats(neighbourhood.lines, (pick + 1) * length + place) * density
+            store(neighbourhood.lines, (pick + 1) * length + place, line)
+            store(neighbourhood.sums, place, load_floats(neighbourhood.sums, place) + line)
     rest = spread(0.0)
     for place in range(0, length, LANES):
-        sums, weights = load_floats(around.sums, place), load_floats(around.weights, place)
-        store(around.lines, place, where(sums > 0.0, 0.0, weights))
-        store(around.sums, place, where(sums > 0.0, weights / sums, 0.0))
-        rest = rest + load_floats(around.lines, place)
+        sums, weights = (
+            load_floats(neighbourhood.sums, place),
+            load_floats(neighbourhood.weights, place),
+        )
+        store(neighbourhood.lines, place, where(sums > 0.0, 0.0, weights))
+        store(neighbourhood.sums, place, where(sums > 0.0, weights / sums, 0.0))
+        rest = rest + load_floats(neighbourhood.lines, place)
     shares[first + picks] = lane_sum(rest)
     for pick in range(picks):
         share = spread(0.0)
         for place in range(0, length, LANES):
-            line = load_floats(around.lines, (pick + 1) * length + place)
-            line = line * load_floats(around.sums, place)
-            store(around.lines, (pick + 1) * length + place, line)
+            line = load_floats(neighbourhood.lines, (pick + 1) * length + place)
+            line = line * load_floats(neighbourhood.sums, place)
+            store(neighbourhood.lines, (pick + 1) * length + place, line)
             share = share + line
         shares[first + pick] = lane_sum(share)
 
 
 @kernel
-def take_census(cover: Cover, prices: Prices, batch: Batch, around: Around, census: Census) -> int:
+def take_census(
+    cover: Cover, prices: Prices, batch: Batch, neighbourhood: Neighbourhood, census: Census
+) -> int:
     """Fill `census`, and return how many entries it has."""
     entry = 0
     for record in range(len(batch.nodes)):
         node, degree = batch.nodes[record], batch.starts[record + 1] - batch.starts[record]
-        entries = read_rows(cover.rows, prices.unit, batch, record, around)
+        entries = read_rows(cover.rows, prices.unit, batch, record, neighbourhood)
         picks, length = row_length(cover.rows, node), padded(degree)
         for pick in range(picks):
-            around.picked[pick] = cover.rows[node, pick]
-        draw_lines(around, picks, degree, entries)
-        _share_out(cover, prices, around, picks, length, census.shares, entry)
+            neighbourhood.picked[pick] = cover.rows[node, pick]
+        draw_lines(neighbourhood, picks, degree, entries)
+        _share_out(cover, prices, neighbourhood, picks, length, census.shares, entry)
         for pick in range(picks + (census.shares[entry + picks] > 0)):
             census.nodes[entry] = node
-            census.labels[entry] = around.picked[pick] if pick < picks else FREE
-            _draw(around, (pick + 1) * length if pick < picks else 0, batch, record, census, entry)
+            census.labels[entry] = neighbourhood.picked[pick] if pick < picks else FREE
+            _draw(
+                neighbourhood,
+                (pick + 1) * length if pick < picks else 0,
+                batch,
+                record,
+                census,
+                entry,
+            )
             entry += 1
     return entry

@@ -16,7 +16,7 @@ Floats = NDArray[np.float32]
 _LIGHTEST = 1e-20  # in a float32 a lighter edge could vanish, and a vote must leave a mark
 
 
-class Around(NamedTuple):
+class Neighbourhood(NamedTuple):
     """Scratch space for one record. An entry is one membership of one neighbour."""
 
     labels: Indices  # by entry
@@ -29,7 +29,7 @@ class Around(NamedTuple):
     lines: Floats  # for each picked community, each neighbour's part in it
 
     @classmethod
-    def with_room(cls, degree: int, width: int, picks: int, line_of: Indices) -> "Around":
+    def with_room(cls, degree: int, width: int, picks: int, line_of: Indices) -> "Neighbourhood":
         room = degree + LANES
         labels, owners = np.empty((2, room * width + LANES), np.int32)
         weights, parts, sums = np.empty((3, room), np.float32)
@@ -43,7 +43,9 @@ def padded(degree: int) -> int:
 
 
 @inlined
-def read_rows(rows: Indices, unit: float, batch: Batch, record: int, around: Around) -> int:
+def read_rows(
+    rows: Indices, unit: float, batch: Batch, record: int, neighbourhood: Neighbourhood
+) -> int:
     """List the neighbours' memberships, and return how many there are."""
     width, entries = np.uint64(rows.shape[1]), 0
     first, last = np.uint64(batch.starts[record]), np.uint64(len(batch.neighbours) - 1)
@@ -54,35 +56,40 @@ def read_rows(rows: Indices, unit: float, batch: Batch, record: int, around: Aro
         row, before = at(batch.neighbours[arc]) * width, entries
         if width == 1:
             label = rows[row, 0]
-            around.labels[np.uint64(entries)], around.owners[np.uint64(entries)] = label, owner
+            neighbourhood.labels[np.uint64(entries)], neighbourhood.owners[np.uint64(entries)] = (
+                label,
+                owner,
+            )
             entries += label >= 0
         else:
             for block in range(row, row + width, np.uint64(LANES)):
                 labels = load_ints(rows, block)
-                store(around.labels, entries, labels)
-                store(around.owners, entries, spread(owner))
+                store(neighbourhood.labels, entries, labels)
+                store(neighbourhood.owners, entries, spread(owner))
                 taken = first_lane(labels < 0)
                 entries += taken
                 if taken < LANES:
                     break
-        around.parts[owner] = np.float32(1) / np.float32(entries - before)
-        around.weights[owner] = max(_LIGHTEST, unit * weight_of(batch, arc))
-    store(around.weights, degree, spread(0.0))
+        neighbourhood.parts[owner] = np.float32(1) / np.float32(entries - before)
+        neighbourhood.weights[owner] = max(_LIGHTEST, unit * weight_of(batch, arc))
+    store(neighbourhood.weights, degree, spread(0.0))
     return entries
 
 
 @inlined
-def draw_lines(around: Around, picks: int, degree: int, entries: int) -> None:
+def draw_lines(neighbourhood: Neighbourhood, picks: int, degree: int, entries: int) -> None:
     """Fill line i + 1 with each neighbour's part in `picked[i]`, and zero `sums`."""
     length = padded(degree)
     for place in range(0, length, LANES):
-        store(around.sums, place, spread(0.0))
+        store(neighbourhood.sums, place, spread(0.0))
     for place in range(length, (picks + 1) * length, LANES):
-        store(around.lines, place, spread(0.0))
+        store(neighbourhood.lines, place, spread(0.0))
     for pick in range(picks):
-        around.line_of[around.picked[pick]] = (pick + 1) * length
+        neighbourhood.line_of[neighbourhood.picked[pick]] = (pick + 1) * length
     for entry in range(np.uint64(entries)):
-        owner = at(around.owners[entry])
-        around.lines[at(around.line_of[at(around.labels[entry])]) + owner] = around.parts[owner]
+        owner = at(neighbourhood.owners[entry])
+        neighbourhood.lines[at(neighbourhood.line_of[at(neighbourhood.labels[entry])]) + owner] = (
+            neighbourhood.parts[owner]
+        )
     for pick in range(picks):
-        around.line_of[around.picked[pick]] = 0
+        neighbourhood.line_of[neighbourhood.picked[pick]] = 0

@@ -11,7 +11,7 @@ from clago_stream.model.intrinsics import LANES, lane_sum, load_floats, prefetch
 from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.cover import FREE, Changes, Cover, apply_change, holds, row_length
 from clago_stream.model.refine.move import LEAST_VOTES, Leaders, Votes, count_votes
-from clago_stream.model.refine.neighbours import Around, draw_lines, padded, read_rows
+from clago_stream.model.refine.neighbours import Neighbourhood, draw_lines, padded, read_rows
 from clago_stream.model.refine.objective import Prices, log, odds, tilt
 
 
@@ -31,26 +31,35 @@ class Offers(NamedTuple):
 
 
 @inlined
-def _pick(around: Around, entries: int, votes: Votes, offers: Offers) -> int:
+def _pick(neighbourhood: Neighbourhood, entries: int, votes: Votes, offers: Offers) -> int:
     """Pick the communities with the most votes."""
     count, most = 0, 0.0
     for entry in range(np.uint64(entries)):
-        label = around.labels[entry]
+        label = neighbourhood.labels[entry]
         before = votes.weights[at(label + 1)]
-        after = votes.weights[at(label + 1)] = before + around.weights[at(around.owners[entry])]
+        after = votes.weights[at(label + 1)] = (
+            before + neighbourhood.weights[at(neighbourhood.owners[entry])]
+        )
         votes.voted[np.uint64(count)] = label
         count += before == 0
         most = max(most, after)
-    return count_votes(votes, count, most * LEAST_VOTES, Leaders(around.picked, offers.bounds))
+    return count_votes(
+        votes, count, most * LEAST_VOTES, Leaders(neighbourhood.picked, offers.bounds)
+    )
 
 
 @inlined
 def _price(
-    cover: Cover, prices: Prices, node: int, around: Around, picks: int, offers: Offers
+    cover: Cover,
+    prices: Prices,
+    node: int,
+    neighbourhood: Neighbourhood,
+    picks: int,
+    offers: Offers,
 ) -> None:
     length, degree, tally = row_length(cover.rows, node), cover.degrees[node], cover.tally
     for pick in range(picks):
-        community = around.picked[pick]
+        community = neighbourhood.picked[pick]
         volume = tally.volumes[community]
         if not holds(cover.rows, node, length, community):
             volume += degree / max(1, length)
@@ -66,24 +75,31 @@ def _price(
 
 
 @inlined
-def _saved(around: Around, length: int, pick: int, strength: float, dilution: float) -> float:
+def _saved(
+    neighbourhood: Neighbourhood, length: int, pick: int, strength: float, dilution: float
+) -> float:
     """The nats that the edges save under the communities in `sums` and this one."""
     saved, line = spread(0.0), (pick + 1) * length
     for place in range(0, length, LANES):
-        sums = load_floats(around.sums, place) + load_floats(around.lines, line + place) * strength
-        saved = saved + log(sums * dilution + 1.0) * load_floats(around.weights, place)
+        sums = (
+            load_floats(neighbourhood.sums, place)
+            + load_floats(neighbourhood.lines, line + place) * strength
+        )
+        saved = saved + log(sums * dilution + 1.0) * load_floats(neighbourhood.weights, place)
     return float(lane_sum(saved))
 
 
 @inlined
-def _adopt(around: Around, length: int, pick: int, strength: float) -> None:
+def _adopt(neighbourhood: Neighbourhood, length: int, pick: int, strength: float) -> None:
     for place in range(0, length, LANES):
-        line = load_floats(around.lines, (pick + 1) * length + place)
-        store(around.sums, place, load_floats(around.sums, place) + line * strength)
+        line = load_floats(neighbourhood.lines, (pick + 1) * length + place)
+        store(neighbourhood.sums, place, load_floats(neighbourhood.sums, place) + line * strength)
 
 
 @inlined
-def _choose(cover: Cover, around: Around, length: int, picks: int, offers: Offers) -> int:
+def _choose(
+    cover: Cover, neighbourhood: Neighbourhood, length: int, picks: int, offers: Offers
+) -> int:
     """Add communities greedily into `offers.order`, and return how many of them are best kept.
 
     What one adds only falls as others are adopted, so few need to be scored again at each step.
@@ -93,7 +109,7 @@ def _choose(cover: Cover, around: Around, length: int, picks: int, offers: Offer
         leader, leader_gain, leader_saved = -1, -math.inf if count == 1 else 0.0, 0.0
         for pick in range(picks):
             if offers.bounds[pick] > leader_gain:
-                saved = _saved(around, length, pick, offers.odds[pick], 1.0)
+                saved = _saved(neighbourhood, length, pick, offers.odds[pick], 1.0)
                 gain = offers.bounds[pick] = saved - undiluted - offers.names[pick]
                 gain -= offers.crowding[pick] if count == 1 else 0.0
                 if gain > leader_gain:
@@ -102,9 +118,9 @@ def _choose(cover: Cover, around: Around, length: int, picks: int, offers: Offer
             break
         undiluted = saved = leader_saved
         if count > 1:
-            saved = _saved(around, length, leader, offers.odds[leader], 1 / count)
-        _adopt(around, length, leader, offers.odds[leader])
-        offers.order[count - 1], offers.bounds[leader] = around.picked[leader], -math.inf
+            saved = _saved(neighbourhood, length, leader, offers.odds[leader], 1 / count)
+        _adopt(neighbourhood, length, leader, offers.odds[leader])
+        offers.order[count - 1], offers.bounds[leader] = neighbourhood.picked[leader], -math.inf
         names, crowding = names + offers.names[leader], crowding + offers.crowding[leader]
         value = saved - names - crowding / count - cover.count_costs[count]
         if value > best:
@@ -117,25 +133,25 @@ def choose_memberships(
     cover: Cover,
     prices: Prices,
     batch: Batch,
-    scratch: tuple[Votes, Around, Offers],
+    scratch: tuple[Votes, Neighbourhood, Offers],
     changes: Changes,
     at_once: bool,
 ) -> int:
     """List the nodes whose memberships change, as `move_nodes` does."""
-    votes, around, offers = scratch
+    votes, neighbourhood, offers = scratch
     changed, width = 0, cover.rows.shape[1]
     for record in range(len(batch.nodes)):
         coming = batch.nodes[min(record + 4, len(batch.nodes) - 1)]
         prefetch(cover.rows, np.int64(coming) * width)
         prefetch(cover.degrees, coming)
         node, degree = batch.nodes[record], batch.starts[record + 1] - batch.starts[record]
-        entries = read_rows(cover.rows, prices.unit, batch, record, around)
-        count = _pick(around, entries, votes, offers)
-        offers.order[0] = around.picked[0]
+        entries = read_rows(cover.rows, prices.unit, batch, record, neighbourhood)
+        count = _pick(neighbourhood, entries, votes, offers)
+        offers.order[0] = neighbourhood.picked[0]
         if count > 1:
-            _price(cover, prices, node, around, count, offers)
-            draw_lines(around, count, degree, entries)
-            count = _choose(cover, around, padded(degree), count, offers)
+            _price(cover, prices, node, neighbourhood, count, offers)
+            draw_lines(neighbourhood, count, degree, entries)
+            count = _choose(cover, neighbourhood, padded(degree), count, offers)
         length = row_length(cover.rows, node)
         same = count == length
         for slot in range(count):

@@ -12,7 +12,7 @@ from clago_stream.model.batch import Batch, Indices
 from clago_stream.model.refine.census import Census, take_census
 from clago_stream.model.refine.cover import Changes, Cover, commit, find_due, no_changes
 from clago_stream.model.refine.move import RIVALS, Leaders, Votes, move_nodes
-from clago_stream.model.refine.neighbours import Around
+from clago_stream.model.refine.neighbours import Neighbourhood
 from clago_stream.model.refine.objective import Prices
 from clago_stream.model.refine.overlap import Offers, choose_memberships
 from clago_stream.model.refine.ties import Ties, find_ties
@@ -74,10 +74,10 @@ class Passes:
         zeros = self._threads.zeros
         return Votes(zeros("votes", room, np.float64), zeros("voted", room, np.int32))
 
-    def _around(self, cover: Cover, batch: Batch, picks: int) -> Around:
+    def _neighbourhood(self, cover: Cover, batch: Batch, picks: int) -> Neighbourhood:
         line_of = self._threads.zeros("line_of", len(cover.tally.volumes), np.int32)
         longest = int(np.diff(batch.starts).max(initial=0))
-        return Around.with_room(longest, cover.rows.shape[1], picks, line_of)
+        return Neighbourhood.with_room(longest, cover.rows.shape[1], picks, line_of)
 
     def _visit(self, cover: Cover, prices: Prices, at_once: bool, records: Indices) -> Changes:
         batch = take(self._records, records)
@@ -89,7 +89,7 @@ class Passes:
         else:
             picks = 2 * width
             offers = Offers.with_room(picks)
-            scratch = (votes, self._around(cover, batch, picks), offers)
+            scratch = (votes, self._neighbourhood(cover, batch, picks), offers)
             count = choose_memberships(cover, prices, batch, scratch, changes, at_once)
         return first_rows(changes, count)
 
@@ -136,8 +136,8 @@ class Passes:
         def count(records: Indices) -> Census:
             batch, width = take(self._records, records), cover.rows.shape[1]
             census = Census.with_room(len(records) * (width + 1))
-            around = self._around(cover, batch, width)
-            entries = take_census(cover, prices, batch, around, census)
+            neighbourhood = self._neighbourhood(cover, batch, width)
+            entries = take_census(cover, prices, batch, neighbourhood, census)
             return first_rows(census, entries)
 
         return self._threads.map(count, self._in_order)

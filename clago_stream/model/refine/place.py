@@ -18,7 +18,7 @@ from clago_stream.model.refine.cover import (
     recount,
 )
 from clago_stream.model.refine.move import Votes
-from clago_stream.model.refine.neighbours import Around
+from clago_stream.model.refine.neighbours import Neighbourhood
 from clago_stream.model.refine.objective import Prices, Tally
 from clago_stream.model.refine.overlap import Offers, choose_memberships
 
@@ -80,12 +80,12 @@ class Placer:
 
         room, picks = len(cover.tally.sizes) + 2, 2 * width
         votes = Votes(np.zeros(room), np.zeros(room, np.int32))
-        around = Around.with_room(degree, width, picks, np.zeros(room, np.int32))
-        scratch, changes = (votes, around, Offers.with_room(picks)), no_changes(1, width)
+        neighbourhood = Neighbourhood.with_room(degree, width, picks, np.zeros(room, np.int32))
+        scratch, changes = (votes, neighbourhood, Offers.with_room(picks)), no_changes(1, width)
         if choose_memberships(cover, prices, batch, scratch, changes, False):
             rows[degree] = changes.rows[0]
         chosen, census = rows[degree][rows[degree] != FREE], Census.with_room(width + 1)
-        take_census(cover, prices, batch, around, census)
+        take_census(cover, prices, batch, neighbourhood, census)
         shares = census.shares[: len(chosen)].astype(np.float64)
         return chosen, shares / shares.sum()
 

@@ -1,0 +1,1 @@
+"""The Python interface: `Clago`, `LiveClago`, `track` and `load`."""

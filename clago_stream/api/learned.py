@@ -1,0 +1,174 @@
+"""What a `Clago` has learned, in the two forms that later records can go on from."""
+
+import time
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from clago_stream.api.names import Names
+from clago_stream.errors import InputError
+from clago_stream.fit.fitting import Edges, finalize
+from clago_stream.fit.results import Result, make_result
+from clago_stream.model import gamma
+from clago_stream.model.arrays import sums_by
+from clago_stream.model.batch import Batch, Indices, Weights
+from clago_stream.model.clag import Clag
+from clago_stream.model.refine.objective import Prices
+from clago_stream.model.refine.place import Placer, Terms
+from clago_stream.model.threads import Threads
+from clago_stream.records.plain import as_list, checked_weights, weight_array
+from clago_stream.settings import (
+    MAX_COMMUNITIES,
+    FitSettings,
+)
+
+
+class Learned(ABC):
+    """Nodes are numbered as they were fitted. `ranks` lists those numbers in the caller's order."""
+
+    usual_weight = 1.0
+
+    def __init__(self, settings: FitSettings, result: Result | None, ranks: Indices | None) -> None:
+        self.settings, self._result, self._ranks = settings, result, ranks
+        self._first_ids: NDArray[Any] = np.zeros(0, np.int64) if result is None else result.ids
+        self._dropped: dict[str, Any] = {} if result is None else dict(result.summary["dropped"])
+        self._shown: Result | None = None
+
+    @abstractmethod
+    def _absorb(self, batch: Batch) -> None:
+        """Apply the records."""
+
+    @abstractmethod
+    def _conclude(self) -> Result:
+        """The result after `_absorb`."""
+
+    @abstractmethod
+    def _weigh(self, neighbours: Indices, weights: Weights) -> tuple[NDArray[Any], Weights]:
+        """The communities that a new node may join, and its weight in each."""
+
+    @cached_property
+    def _names(self) -> Names:
+        return Names(self._first_ids)
+
+    def _current(self) -> Result:
+        if self._result is None:
+            result = self._conclude()
+            summary = result.summary | {"dropped": self._dropped}
+            self._result = replace(result, ids=self._names.ids(), summary=summary)
+        return self._result
+
+    def result(self) -> Result:
+        """The result, in the caller's order of nodes. Those that records added come last."""
+        if self._ranks is None:
+            return self._current()
+        if self._shown is None:
+            result = self._current()
+            order = np.arange(len(result.ids))
+            order[: len(self._ranks)] = self._ranks
+            self._shown = replace(
+                result,
+                ids=result.ids[order],
+                memberships=result.memberships[order],
+                labels=result.labels[order],
+            )
+        return self._shown
+
+    def update(self, records: Iterable[Any], settings: FitSettings) -> None:
+        if settings.model != self.settings.model:
+            raise InputError("k, method and seed cannot change once fitted: call fit, or clone")
+        decoded = self._names.decode(records)
+        if not len(decoded.batch.nodes):
+            return
+        self._absorb(decoded.batch)
+        self.settings, self._result, self._shown = settings, None, None
+        dropped = Counter(self_loops=decoded.self_loops, repeats=decoded.repeats)
+        self._dropped |= {name: self._dropped.get(name, 0) + dropped[name] for name in dropped}
+
+    def place(self, neighbours: Iterable[Any], weights: Iterable[float] | None) -> dict[int, float]:
+        nodes = self._names.find(as_list("neighbours", neighbours))
+        given = np.full(len(nodes), self.usual_weight)
+        if weights is not None:
+            given = weight_array(checked_weights(weights, len(nodes)))
+        _, firsts = np.unique(nodes, return_index=True)
+        kept = firsts[(nodes[firsts] >= 0) & (given[firsts] > 0)]
+        communities, shares = self._weigh(nodes[kept], given[kept])
+        if not len(communities):
+            return {}
+        used = self._current().summary["settings"]
+        order = np.argsort(-shares, kind="stable")[: 1 if used["disjoint"] else None]
+        row = gamma.gamma(sp.csr_array(shares[order][None]), used["alpha"] or 0.0)
+        return dict(zip(communities[order][row.indices].tolist(), row.data.tolist(), strict=True))
+
+
+class Streamed(Learned):
+    """CLAG's parameters: from records alone, or from a fit by the paper's method."""
+
+    def __init__(
+        self, settings: FitSettings, result: Result | None = None, ranks: Indices | None = None
+    ) -> None:
+        super().__init__(settings, result, ranks)
+        self._model = Clag(settings.model) if result is None else result.model()
+
+    def _absorb(self, batch: Batch) -> None:
+        self._model.absorb(batch)
+
+    def _conclude(self) -> Result:
+        return finalize(self._model, self._names.table, self.settings.search, self.settings.result)
+
+    def _weigh(self, neighbours: Indices, weights: Weights) -> tuple[NDArray[Any], Weights]:
+        """Algorithm 2: the weight of the edges into each part."""
+        labels = self._current().labels[neighbours]
+        placed = labels != gamma.NO_COMMUNITY
+        communities, places = np.unique(labels[placed], return_inverse=True)
+        return communities, sums_by(places, weights[placed], len(communities))
+
+
+class Refined(Learned):
+    """A refined fit. Records are placed in it, since CLAG's coarser update would blur it."""
+
+    def __init__(
+        self, settings: FitSettings, result: Result, ranks: Indices | None, graph: Edges
+    ) -> None:
+        super().__init__(settings, result, ranks)
+        _, self._degrees = graph.records(Threads(1))
+        arcs, total = max(1, 2 * graph.edge_count), float(self._degrees.sum()) or 1.0
+        self.usual_weight = total / arcs
+        self._facts = {name: result.summary[name] for name in ("noise", "settings")}
+        noise = max(result.summary["noise"], 1 / (arcs + 1))  # the summary's is rounded
+        self._terms = Terms(
+            Prices(total, arcs / total, noise, settings.search.resolution),
+            1 if settings.result.disjoint else settings.search.max_memberships,
+            settings.model.k or MAX_COMMUNITIES,
+        )
+        self._growing: Placer | None = None  # what records change, in the fit's numbering
+        self._placer: Placer | None = None  # what `place` reads, in the current numbering
+
+    def _new_placer(self) -> Placer:
+        memberships = self._current().memberships
+        if self._growing is None:
+            return Placer(memberships, self._degrees, self._terms)
+        return Placer(memberships, self._growing.degrees, self._growing.terms)
+
+    def _absorb(self, batch: Batch) -> None:
+        self._growing, self._placer = self._growing or self._new_placer(), None
+        self._growing.absorb(batch, len(self._names.table))
+
+    def _conclude(self) -> Result:
+        assert self._growing is not None
+        started, shares = time.perf_counter(), self._growing.memberships()
+        settings = self.settings
+        facts = self._facts | {"settings": self._facts["settings"] | vars(settings.result)}
+        prices = self._growing.terms.prices
+        model = partial(Clag.from_counts, settings.model, shares, round(prices.total * prices.unit))
+        return make_result(self._names.ids(), shares, settings.result, facts, model, started)
+
+    def _weigh(self, neighbours: Indices, weights: Weights) -> tuple[NDArray[Any], Weights]:
+        self._placer = self._placer or self._new_placer()
+        return self._placer.choose(neighbours, weights)

@@ -1,0 +1,154 @@
+"""`LiveClago` and `track`, the Python interface to graphs that change."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from datetime import timedelta
+from os import PathLike
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from clago_stream.api.clago import Clago
+from clago_stream.errors import InputError
+from clago_stream.graph.contacts import read_contacts
+from clago_stream.graph.objects import as_graph
+from clago_stream.live.identity import Event
+from clago_stream.live.tracker import Memberships, Tracker
+from clago_stream.live.windows import ON_DEMAND, Time, Windows
+from clago_stream.model.threads import Threads
+from clago_stream.records.edit_layout import edits_from
+from clago_stream.records.node_table import NodeTable
+from clago_stream.settings import LiveSettings, SearchSettings
+from clago_stream.times import parse_duration
+
+Duration = float | str | timedelta
+
+
+def _length(name: str, given: Duration) -> float:
+    return parse_duration(name, given.total_seconds() if isinstance(given, timedelta) else given)
+
+
+def _members(now: Memberships) -> dict[int, list[Any]]:
+    columns = now.gamma.tocsc()
+    members = np.split(now.ids[columns.indices], columns.indptr[1:])[:-1]
+    return {own: ids.tolist() for own, ids in zip(now.communities.tolist(), members, strict=True)}
+
+
+class LiveClago:
+    """The communities of a graph that changes, under ids that last.
+
+    The parameters are the options of `clago consume --live` with the same names.
+
+    >>> live = LiveClago()
+    >>> live.update([(1, [2, 3, 4]), (2, [1, 3, 4]), {"add": [3, 4]}])
+    [{'event': 'birth', 'from': [], 'to': [0]}]
+    >>> live.update([(5, [6, 7, 8]), (6, [5, 7, 8]), {"add": [7, 8]}])
+    [{'event': 'birth', 'from': [], 'to': [1]}]
+    >>> live.communities_, live.communities_of(7)
+    ({0: [1, 2, 3, 4], 1: [5, 6, 7, 8]}, {1: 1.0})
+    """
+
+    def __init__(
+        self,
+        window: Duration | None = None,
+        *,
+        resolution: float = SearchSettings.resolution,
+        max_memberships: int = SearchSettings.max_memberships,
+        seed: int = 0,
+        threads: int | None = None,
+    ) -> None:
+        length = None if window is None else _length("window", window)
+        self._settings = LiveSettings(seed, resolution, max_memberships, length, ON_DEMAND)
+        self._threads = SearchSettings(threads=threads).threads
+        self._tracker = Tracker(self._settings, Threads(self._threads))
+
+    def start(self, fitted: Clago, graph: Any, time: float | None = None) -> Self:
+        """Begin again from a fit and its graph. The fit's community numbers become the ids.
+
+        `graph` is anything that `Clago.fit` takes. With a window, `time` dates its edges.
+        """
+        if time is not None and not math.isfinite(time):
+            raise InputError(f"time must be a finite number, not {time!r}")
+        if time is None and self._settings.window is not None:
+            raise InputError("with a window, start needs the time of the graph's edges")
+        loaded, table, shares = as_graph(graph)[0], NodeTable(), fitted.memberships_
+        table.index(fitted.nodes_)
+        places = table.find(loaded.ids)
+        if places.max() < 0:
+            raise InputError("the graph and the fit have no node in common")
+        shares = sp.vstack([shares, sp.csr_array((1, shares.shape[1]))], format="csr")[places]
+        self._tracker = Tracker(self._settings, Threads(self._threads))
+        self._tracker.start(loaded, shares, -math.inf if time is None else time)
+        return self
+
+    def update(self, records: Iterable[Any]) -> list[Event]:
+        """Apply the records in order, bring the communities up to date, and say what happened.
+
+        If one of the records is bad, none is applied.
+        """
+        self._tracker.apply(edits_from(records))
+        return self._tracker.settle().events
+
+    def communities_of(self, node: int | str) -> dict[int, float]:
+        """The node's gamma by community id. Empty if it has no community, or is unknown."""
+        _, gamma, communities = self._tracker.memberships([node])
+        return dict(zip(communities[gamma.indices].tolist(), gamma.data.tolist(), strict=True))
+
+    @property
+    def communities_(self) -> dict[int, list[Any]]:
+        """Each community's node ids, by its id."""
+        return _members(self._tracker.memberships())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_tracker": self._tracker.to_arrays()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        arrays = {name: array.copy() for name, array in state["_tracker"].items()}
+        self._tracker = Tracker.from_arrays(self._settings, Threads(self._threads), arrays)
+
+
+class Step(NamedTuple):
+    """`time` is the step's end: a `datetime` in UTC if the file has dates."""
+
+    time: Time
+    communities: dict[int, list[Any]]
+    events: list[Event]
+
+
+def track(
+    path: str | PathLike[str],
+    window: Duration,
+    step: Duration,
+    count_contacts: bool = False,
+    *,
+    resolution: float = SearchSettings.resolution,
+    max_memberships: int = SearchSettings.max_memberships,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Iterator[Step]:
+    """Slide a window over a file of `u v time` rows, as `clago track` does.
+
+    Of several empty steps in a row, only the first is yielded.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "contacts.txt")
+    ...     _ = path.write_text("ann bo 5\\nbo cy 20\\ncy ann 70\\n")
+    ...     steps = list(track(path, window="2m", step="1m"))
+    >>> [(step.time, step.communities) for step in steps]
+    [(60, {0: ['ann', 'bo', 'cy']}), (120, {0: ['ann', 'bo', 'cy']})]
+    """
+    lengths = _length("window", window), _length("step", step)
+    settings = LiveSettings(seed, resolution, max_memberships)
+    search = SearchSettings(threads=threads)
+    windows = Windows(read_contacts(path), *lengths, count_contacts)
+
+    def steps() -> Iterator[Step]:  # apart, so that bad input fails at the call
+        with closing(windows.follow(settings, search.threads)) as snapshots:
+            for now in snapshots:
+                yield Step(now.time, _members(now.memberships), now.events)
+
+    return steps()

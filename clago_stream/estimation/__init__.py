@@ -1,1 +1,0 @@
-"""The parts of `Clago`: its parameters, its node ids and what it has learned."""

@@ -1,0 +1,1 @@
+"""Whole fits: where the edges are kept, reading a stream again, and resuming."""

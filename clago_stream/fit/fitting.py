@@ -1,0 +1,263 @@
+"""Whole fits: from a graph, from checkpointed parameters, or from both."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import asdict, replace
+from functools import partial
+from itertools import count
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+from crc32c import crc32c
+from numpy.typing import NDArray
+
+from clago_stream.errors import InputError
+from clago_stream.fit.results import Result, make_result
+from clago_stream.graph.graph import Graph
+from clago_stream.model import gamma
+from clago_stream.model.batch import Indices, Weights
+from clago_stream.model.clag import Clag
+from clago_stream.model.modularity import modularity
+from clago_stream.model.refine.fit import Progress, Refinement
+from clago_stream.model.refine.fuse import fused
+from clago_stream.model.refine.passes import Records
+from clago_stream.model.threads import Threads
+from clago_stream.records.node_table import NodeTable
+from clago_stream.settings import FitSettings, ResultSettings, SearchSettings
+
+if TYPE_CHECKING:
+    from clago_stream.fit.resume import SavedPasses
+
+Report = Callable[[int, int | None], None]
+
+PAPER_PASSES = 15  # what the paper uses on all but its largest graph
+ARCS_AT_ONCE = 2**18  # a shuffled batch of 1 MB is still in the cache when the kernel reads it
+
+logger = logging.getLogger(__name__)
+
+
+class Edges(Protocol):
+    """A graph in memory, on disk or on a cluster."""
+
+    @property
+    def ids(self) -> NDArray[Any]: ...
+
+    @property
+    def notes(self) -> dict[str, Any]: ...
+
+    @property
+    def node_count(self) -> int: ...
+
+    @property
+    def edge_count(self) -> int: ...
+
+    def records(self, threads: Threads) -> tuple[Records, Weights]: ...
+
+
+def _silent(done: int, total: int | None) -> None:
+    """The report of a caller that shows no progress."""
+
+
+class Observers(NamedTuple):
+    """Who hears of each pass, and where a refinement is saved after it."""
+
+    report: Report = _silent
+    saved: "SavedPasses | None" = None
+
+
+_UNOBSERVED = Observers()
+
+
+def _in_memory(graph: Edges) -> Graph:
+    assert isinstance(graph, Graph), "`StorageSettings.check` refuses this"
+    return graph
+
+
+def _same(model: Clag) -> Clag:
+    return model
+
+
+def absorb_pass(model: Clag, graph: Graph, random: np.random.Generator) -> None:
+    """Present every node once, in random order."""
+    order = random.permutation(graph.node_count).astype(np.int32)
+    for nodes in np.array_split(order, 1 + len(graph.neighbours) // ARCS_AT_ONCE):
+        model.absorb(graph.take(nodes))
+
+
+def _with_paper_alpha(result_settings: ResultSettings) -> ResultSettings:
+    return (
+        replace(result_settings, alpha=gamma.PAPER_ALPHA)
+        if result_settings.alpha is None
+        else result_settings
+    )
+
+
+def _about(graph: Edges) -> dict[str, Any]:
+    return {"edges": graph.edge_count, "dropped": graph.notes}
+
+
+def _refuse_for_paper(search: SearchSettings) -> None:
+    for name in ("resolution", "max_memberships"):
+        if getattr(search, name) != getattr(SearchSettings, name):
+            raise InputError(f"method 'paper' has no {name.replace('_', '-')}: use method 'fast'")
+
+
+def _clago(
+    graph: Graph,
+    model: Clag,
+    labels: Indices,
+    result_settings: ResultSettings,
+    used: dict[str, Any],
+    started: float,
+) -> Result:
+    """The end of Algorithm 1, or Algorithm 2."""
+    result_settings, parts = _with_paper_alpha(result_settings), gamma.partition_matrix(labels)
+    weights = parts if result_settings.disjoint else gamma.links_into(graph.batch(), labels)
+    facts = _about(graph) | {"settings": used | asdict(result_settings)}
+    return make_result(graph.ids, weights, result_settings, facts, partial(_same, model), started)
+
+
+def _fit_paper(
+    graph: Graph,
+    settings: FitSettings,
+    report: Report,
+) -> Result:
+    """Run CLAG over the graph, and keep the restart with the highest modularity."""
+    _refuse_for_paper(settings.search)
+    started = time.perf_counter()
+    passes, restarts = settings.search.passes or PAPER_PASSES, settings.search.restarts or 1
+    random = np.random.default_rng(settings.model.seed)
+
+    def attempt(restart: int) -> tuple[float, Clag, Indices]:
+        model = Clag(replace(settings.model, seed=int(random.integers(2**62))), graph.node_count)
+        for done in range(passes):
+            absorb_pass(model, graph, random)
+            report(restart * passes + done + 1, restarts * passes)
+        labels = gamma.assign(model.p().T.tocsr(), graph.batch())
+        return modularity(graph.batch(), labels) if restarts > 1 else 0.0, model, labels
+
+    _, model, labels = max(map(attempt, range(restarts)), key=lambda each: each[0])
+    used = asdict(settings.model) | {"passes": passes, "restarts": restarts}
+    return _clago(graph, model, labels, settings.result, used, started)
+
+
+def _fingerprint(ids: NDArray[Any], degrees: Weights) -> int:
+    names = repr(ids.tolist()).encode() if ids.dtype == object else ids.tobytes()
+    return crc32c(degrees.tobytes(), crc32c(names))
+
+
+def _refine(
+    graph: Edges,
+    settings: FitSettings,
+    start: Indices | None,
+    observers: Observers,
+    started: float,
+) -> Result:
+    arcs, passes, resumed = 2 * graph.edge_count, count(1), None
+
+    def after_pass(progress: Progress) -> None:
+        if observers.saved is not None:
+            observers.saved.save(progress)
+        observers.report(next(passes), None)
+
+    with closing(Threads(settings.search.threads)) as threads:
+        records, degrees = graph.records(threads)
+        refinement = Refinement(
+            records,
+            degrees,
+            arcs,
+            settings.model,
+            settings.search,
+            settings.result.disjoint,
+            threads,
+            after_pass,
+        )
+        if observers.saved is not None:
+            decisive = asdict(settings.model) | asdict(replace(settings.search, threads=None))
+            decisive |= {
+                "disjoint": settings.result.disjoint,
+                "graph": _fingerprint(graph.ids, degrees),
+            }
+            resumed = observers.saved.open(decisive, degrees)
+        found = refinement.run(start, resumed)
+    limit = settings.search.max_memberships
+    at_limit = int(np.sum(np.diff(found.shares.indptr) >= limit))
+    if at_limit and refinement.overlaps:
+        logger.warning(
+            f"{at_limit:,} nodes reached the limit of {limit} memberships: "
+            "raise --max-memberships to allow more"
+        )
+    used = asdict(settings.model) | asdict(settings.result) | asdict(settings.search)
+    facts = _about(graph) | {
+        "nodes_at_membership_limit": at_limit if refinement.overlaps else 0,
+        "refinement_passes": next(passes) - 1,
+        "noise": round(found.noise, 6),
+        "settings": used | {"restarts": refinement.restarts, "threads": threads.count},
+    }
+    model = partial(Clag.from_counts, settings.model, found.shares, arcs)
+    return make_result(graph.ids, found.shares, settings.result, facts, model, started)
+
+
+def fit_graph(
+    graph: Edges,
+    settings: FitSettings,
+    observers: Observers = _UNOBSERVED,
+) -> Result:
+    """Fit by either method. `fast` makes CLAG passes only if asked, as a second start."""
+    if settings.model.method == "paper":
+        return _fit_paper(_in_memory(graph), settings, observers.report)
+    started, start = time.perf_counter(), None
+    if settings.search.passes:
+        model, random = (
+            Clag(settings.model, graph.node_count),
+            np.random.default_rng(settings.model.seed),
+        )
+        for _ in range(settings.search.passes):
+            absorb_pass(model, _in_memory(graph), random)
+        start = gamma.strongest(model.counts())
+    return _refine(graph, settings, start, observers, started)
+
+
+def _rows_for(graph: Edges, table: NodeTable, by_node: sp.csr_array) -> sp.csr_array:
+    """Reorder the checkpoint's rows to match the graph. A node that it lacks gets an empty one."""
+    places = table.find(graph.ids)
+    shared = int(np.sum(places >= 0))
+    if not shared and graph.node_count:
+        raise InputError("the graph and the checkpoint have no node in common")
+    if shared < max(len(table), graph.node_count):
+        logger.warning(
+            f"{graph.node_count - shared:,} of the graph's nodes are not in the checkpoint; "
+            f"{len(table) - shared:,} of the checkpoint's are not in the graph and are left out"
+        )
+    return sp.vstack([by_node, sp.csr_array((1, by_node.shape[1]))], format="csr")[places]
+
+
+def finalize(
+    model: Clag,
+    table: NodeTable,
+    search: SearchSettings,
+    result_settings: ResultSettings,
+    graph: Edges | None = None,
+    observers: Observers = _UNOBSERVED,
+) -> Result:
+    """Memberships from the parameters alone, or with the graph: refined, or by the paper's pass."""
+    started, settings = time.perf_counter(), model.settings
+    if settings.method == "paper":
+        _refuse_for_paper(search)
+    if graph is None:
+        result_settings, counts = _with_paper_alpha(result_settings), model.counts()
+        if settings.method == "fast":
+            counts = fused(counts, search.resolution)
+        facts = {"settings": asdict(settings) | asdict(result_settings)}
+        return make_result(
+            table.ids(), counts, result_settings, facts, partial(_same, model), started
+        )
+    if settings.method == "paper":
+        graph = _in_memory(graph)
+        labels = gamma.assign(_rows_for(graph, table, model.p().T.tocsr()), graph.batch())
+        return _clago(graph, model, labels, result_settings, asdict(settings), started)
+    start = gamma.strongest(_rows_for(graph, table, model.counts()))
+    return _refine(graph, FitSettings(settings, search, result_settings), start, observers, started)

@@ -1,0 +1,125 @@
+"""Read a stream again, as far as a checkpoint, to get the graph that it describes."""
+
+from array import array
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clago_stream.graph.builder import sorted_ids
+from clago_stream.graph.disk import DiskGraph
+from clago_stream.graph.graph import Graph
+from clago_stream.graph.spill import Spill
+from clago_stream.model.adjacency import Adjacency, take
+from clago_stream.model.arrays import with_room
+from clago_stream.model.batch import Batch, Indices, Weights
+from clago_stream.records.decoder import Decoded, Decoder
+from clago_stream.records.message import Message
+from clago_stream.records.node_table import NodeTable
+from clago_stream.records.parts import Assembler
+from clago_stream.transport.source import Source
+
+Bookmark = Mapping[str, Any]
+Ranks = NDArray[np.int64]
+
+POLL_SECONDS = 0.5
+_RANK_BITS, _PARTITION_BITS = 46, 16  # tell apart the messages of a 70 TB log
+
+
+def _decoded(
+    source: Source, bookmark: Bookmark | None, table: NodeTable
+) -> Iterator[tuple[list[Message], Decoded]]:
+    source.seek(bookmark)  # refuses another stream
+    source.seek(None)
+    source.stop_at(bookmark)
+    assembler, decoder = Assembler(), Decoder(table)
+    while not source.finished():
+        messages = assembler.join(source.poll(POLL_SECONDS))
+        yield messages, decoder.decode(messages)
+
+
+def batches(source: Source, bookmark: Bookmark | None, table: NodeTable) -> Iterator[Batch]:
+    """The records up to the bookmark, or the end. Bad messages are passed over."""
+    return (decoded.batch for _, decoded in _decoded(source, bookmark, table))
+
+
+def _ranked(source: Source, bookmark: Bookmark, table: NodeTable) -> Iterator[tuple[Batch, Ranks]]:
+    """Partitions have no common clock, so a record is as late as it is far into its own."""
+    ends = {int(partition): end for partition, end in bookmark["positions"].items()}
+    for messages, decoded in _decoded(source, bookmark, table):
+        ranks = [
+            (each.next_offset << _RANK_BITS) // ends[each.partition] << _PARTITION_BITS
+            | each.partition
+            for each in messages
+        ]
+        yield decoded.batch, np.repeat(np.array(ranks, np.int64), decoded.record_counts)
+
+
+class Survey(NamedTuple):
+    """By node, its id and the rank of the message with its latest record, or 0."""
+
+    ids: NDArray[Any]
+    latest: Ranks
+    weighted: bool
+
+
+def in_order(ids: NDArray[Any], latest: Ranks, weighted: bool) -> Survey:
+    """Partitions arrive in no fixed order, yet every reading must number the nodes alike."""
+    _, order = sorted_ids(ids)
+    return Survey(ids[order], latest[order], weighted)
+
+
+def survey(source: Source, bookmark: Bookmark) -> Survey:
+    """The first reading."""
+    table, latest, weighted = NodeTable(), np.zeros(0, np.int64), False
+    for batch, ranks in _ranked(source, bookmark, table):
+        latest = with_room(latest, len(table))
+        np.maximum.at(latest, batch.nodes, ranks)
+        weighted |= len(batch.weights) > 0
+    return in_order(table.ids(), latest, weighted)
+
+
+def latest_edges(
+    source: Source, bookmark: Bookmark, found: Survey
+) -> Iterator[tuple[Indices, Indices, Weights]]:
+    """The second reading: the sources, targets and weights in each node's latest record."""
+    table = NodeTable()
+    table.index(found.ids)
+    for batch, ranks in _ranked(source, bookmark, table):
+        backwards = np.flatnonzero(found.latest[batch.nodes] == ranks)[::-1].astype(np.int32)
+        _, lasts = np.unique(batch.nodes[backwards], return_index=True)  # within one message
+        nodes, starts, targets, weights = take(Adjacency.of(batch), backwards[lasts])
+        if found.weighted and not len(weights):
+            weights = np.ones(len(targets))
+        yield np.repeat(nodes, np.diff(starts)), targets, weights
+
+
+def graph_of(ids: NDArray[Any], edges: Iterable[tuple[Indices, Indices, Weights]]) -> Graph:
+    sources, targets, weights = array("i"), array("i"), array("d")  # these grow in place
+    for block in edges:
+        sources.frombytes(block[0].tobytes())
+        targets.frombytes(block[1].tobytes())
+        weights.frombytes(block[2].tobytes())
+    graph = Graph.from_edges(ids, sources, targets, weights)
+    graph.notes.clear()  # both ends list an edge: that is no repeat
+    return graph
+
+
+def read_stream(source: Source, bookmark: Bookmark) -> Graph:
+    """A node's latest record gives its edges. An edge counts if either end lists it."""
+    found = survey(source, bookmark)
+    return graph_of(found.ids, latest_edges(source, bookmark, found))
+
+
+def spill_stream(source: Source, bookmark: Bookmark, folder: Path) -> DiskGraph:
+    """As `read_stream`, with the edges in temporary files in `folder`. The caller closes it."""
+    with closing(Spill(folder)) as spill:
+        found = survey(source, bookmark)
+        for edges in latest_edges(source, bookmark, found):
+            spill.add(*edges)
+        graph = spill.finish(found.ids)
+    graph.notes.clear()
+    return graph

@@ -1,0 +1,63 @@
+"""From the weight in each membership to a result: thresholds, numbering and the summary."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from clago_stream.model import gamma
+from clago_stream.model.batch import Indices, Offsets
+from clago_stream.model.clag import Clag
+from clago_stream.settings import ResultSettings
+
+
+@dataclass(frozen=True)
+class Result:
+    """`memberships` is nodes by communities, and `labels` each node's main one, or -1.
+
+    `model()` gives the state from which online updates go on. In a live result, `community_ids`
+    names the columns.
+    """
+
+    ids: NDArray[Any]
+    memberships: sp.csr_array
+    labels: Indices
+    summary: dict[str, Any]
+    model: Callable[[], Clag]
+    community_ids: Offsets | None = None
+
+
+def make_result(
+    ids: NDArray[Any],
+    weights: sp.csr_array,
+    settings: ResultSettings,
+    facts: dict[str, Any],
+    model: Callable[[], Clag],
+    started: float,
+    community_ids: Offsets | None = None,
+) -> Result:
+    """`facts` join the summary. `started` is the fit's start, by `time.perf_counter`."""
+    memberships = gamma.gamma(weights, settings.alpha or 0.0)
+    if settings.disjoint:
+        memberships = gamma.partition_matrix(gamma.strongest(memberships))
+    found = np.count_nonzero(np.bincount(memberships.indices))
+    if community_ids is not None:
+        community_ids = community_ids[gamma.order_by_size(memberships, settings.min_size or 0)]
+        facts = facts | {"community_ids": community_ids.tolist()}
+    memberships = gamma.compact(memberships, settings.min_size or 0)
+    labels = gamma.strongest(memberships)
+    summary = {
+        "nodes": len(ids),
+        "edges": None,
+        "communities": memberships.shape[1],
+        "overlapping_nodes": int(np.sum(np.diff(memberships.indptr) > 1)),
+        "unassigned_nodes": int(np.sum(labels == gamma.NO_COMMUNITY)),
+        "pruned_communities": int(found) - memberships.shape[1],
+        "fit_seconds": round(time.perf_counter() - started, 4),
+        "dropped": {},
+    }
+    return Result(ids, memberships, labels, summary | facts, model, community_ids)

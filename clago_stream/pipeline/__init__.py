@@ -1,0 +1,1 @@
+"""The producer, and the consumer: its loop, engines, outboxes and metrics."""

@@ -1,0 +1,86 @@
+"""Open a folder, a stream, an engine and its outboxes, and run the loop on them."""
+
+import logging
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing, nullcontext
+from functools import partial
+from hashlib import sha256
+from pathlib import Path
+from typing import NamedTuple
+
+from clago_stream.checkpoint.folder import CheckpointWriter, understanding
+from clago_stream.pipeline import dead_letters
+from clago_stream.pipeline.engine import OpenEngine
+from clago_stream.pipeline.loop import Consumer, Saved
+from clago_stream.pipeline.outbox import FileOutbox, Mark, OpenOutbox, Outbox, TopicOutbox
+from clago_stream.pipeline.settings import ConsumerSettings
+from clago_stream.pipeline.status import Status
+from clago_stream.transport.address import Address
+
+logger = logging.getLogger(__name__)
+
+
+class Consumed(NamedTuple):
+    """`counters` cover the whole stream; `new_records` only this run."""
+
+    stream: str
+    counters: dict[str, int]
+    new_records: int
+
+
+def _open_outboxes(
+    wanted: Mapping[str, OpenOutbox], saved: Saved, owner: str, stack: ExitStack
+) -> dict[str, Outbox]:
+    outboxes = {}
+    for name, open_outbox in wanted.items():
+        # Not random: a crash before the first checkpoint must find its own entries again.
+        token = sha256(f"{owner} {name}".encode(errors="replace")).hexdigest()[:8]
+        mark = saved.marks.get(name, Mark(owner=token, length=0))
+        outboxes[name] = stack.enter_context(closing(open_outbox(mark)))
+    return outboxes
+
+
+def consume(
+    address: Address,
+    folder: Path,
+    open_engine: OpenEngine,
+    settings: ConsumerSettings,
+    *,
+    should_stop: Callable[[], bool] = lambda: False,
+    report: Callable[[int, int | None], None] = lambda done, total: None,
+    status: Status | None = None,
+) -> Consumed:
+    """Apply a stream's records, resuming from `folder`."""
+    letters: OpenOutbox = partial(FileOutbox, folder / dead_letters.FILE_NAME)
+    if settings.dead_letters is not None:
+        letters = partial(TopicOutbox, settings.dead_letters)
+    with ExitStack() as stack:
+        writer = stack.enter_context(closing(CheckpointWriter(folder)))
+        checkpoint = writer.newest()
+        with understanding(folder) if checkpoint else nullcontext():
+            engine, saved = open_engine(checkpoint, folder), Saved.of(checkpoint)
+        del checkpoint  # else its arrays would stay in memory after the model outgrows them
+        source = stack.enter_context(closing(address.source(settings.group, settings.skip_lost)))
+        if (journal := engine.journal(source)) is not None:
+            source = stack.enter_context(closing(journal))
+        source.seek(saved.bookmark)
+        if settings.until_end:
+            source.stop_at(None)
+        earlier = saved.counters.get("records", 0)
+        if saved.bookmark is not None:
+            logger.info(f"Resuming {source.name} after {earlier:,} records.")
+            source.commit(saved.bookmark)  # the last run may have died before it could
+        owner = f"{folder.resolve()} {source.name}"
+        # Only now that the stream is known to be the right one, since opening cuts files back.
+        opened = _open_outboxes(
+            {**engine.outboxes, dead_letters.OUTBOX: letters}, saved, owner, stack
+        )
+        strict = settings.on_error == "fail"
+        consumer = Consumer(source, engine, writer, saved, opened, status or Status(), strict)
+        if saved.bookmark is None:
+            if journal is not None:
+                consumer.save_start()  # so that no output lacks a checkpoint to rest on
+        elif journal is None and source.bookmark({})["positions"] != saved.bookmark["positions"]:
+            consumer.save_start()  # an accepted loss must be kept even if no message follows it
+        consumer.run(settings.schedule, should_stop, report)
+    return Consumed(source.name, dict(consumer.counters), consumer.counters["records"] - earlier)

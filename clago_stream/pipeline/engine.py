@@ -1,0 +1,78 @@
+"""What the consumer loop needs from the thing that it feeds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clago_stream.checkpoint.format import Arrays, Checkpoint
+from clago_stream.errors import InputError
+from clago_stream.pipeline.outbox import OpenOutbox, Outbox
+from clago_stream.records.decoder import Rejected
+from clago_stream.records.message import Message
+from clago_stream.transport.source import Source
+
+LIVE = "live"  # the name of the engine of `consume --live`
+
+
+class Work(Protocol):
+    """Decoded messages. The loop looks at this much of them."""
+
+    @property
+    def record_counts(self) -> NDArray[np.int64]: ...
+
+    @property
+    def rejected(self) -> Sequence[Rejected]: ...
+
+
+WorkT = TypeVar("WorkT", bound=Work)
+
+
+class Engine(Protocol[WorkT]):
+    """It has two halves, each on a thread of its own. Decoding runs ahead of applying.
+
+    A checkpoint asks each half for its arrays when that half has passed the same message.
+    """
+
+    name: str
+    outboxes: Mapping[str, OpenOutbox]  # those that `apply` needs
+
+    def journal(self, source: Source) -> Source | None:
+        """What to read in place of the source, if output must come out the same after a crash."""
+
+    def decode(self, messages: Sequence[Message], strict: bool) -> WorkT:
+        """Decode, without touching anything that `apply` uses.
+
+        `record_counts` has an entry for each message read. With `strict`, the first rejected
+        message is the last one read.
+        """
+
+    def decoder_snapshot(self) -> Arrays:
+        """The decoding half's state, in arrays that later calls leave unchanged."""
+
+    def apply(self, work: WorkT, outboxes: Mapping[str, Outbox]) -> Mapping[str, int]:
+        """Update the model and emit any output. Return what to add to the engine's own counters."""
+
+    def snapshot(self) -> Arrays:
+        """The applying half's state, in arrays that later calls leave unchanged."""
+
+    def describe(self) -> dict[str, Any]:
+        """JSON for the checkpoint: "settings", and the "figures" that `clago inspect` shows."""
+
+
+OpenEngine = Callable[[Checkpoint | None, Path], Engine[Any]]
+"""Restores an engine from a checkpoint of the folder, or starts one."""
+
+
+def refuse_conflicts(given: Mapping[str, object], saved: Mapping[str, object], at: Path) -> None:
+    """Raise InputError for a flag that was given and is not the checkpoint's."""
+    for name, value in given.items():
+        if value is not None and value != saved[name]:
+            flag = "--" + name.replace("_", "-")
+            made = f"without {flag}" if saved[name] is None else f"with {flag} {saved[name]}"
+            raise InputError(
+                f"{flag} {value} conflicts with the checkpoint in {at}, made {made}: "
+                "leave the flag out, or use another --checkpoint-dir"
+            )

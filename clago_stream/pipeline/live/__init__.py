@@ -1,0 +1,1 @@
+"""The engine of `consume --live`, its output, and the journal that makes it repeatable."""

@@ -1,0 +1,75 @@
+"""A live checkpoint, as `load` returns it and `finalize` turns it into a result."""
+
+import logging
+import time
+from contextlib import closing
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import scipy.sparse as sp
+
+from clago_stream.checkpoint.format import Checkpoint
+from clago_stream.errors import ClagoError
+from clago_stream.fit.results import Result, make_result
+from clago_stream.model.adjacency import degrees
+from clago_stream.model.batch import Weights
+from clago_stream.model.threads import Threads
+from clago_stream.pipeline.live.engine import restore_tracker
+from clago_stream.settings import ResultSettings
+
+logger = logging.getLogger(__name__)
+
+
+def _no_model() -> NoReturn:
+    raise ClagoError("a live result has no online model: resume `clago consume --live` instead")
+
+
+class LiveState:
+    """`p`, `m`, `nodes` and `community_ids` are public. A node's degree is shared out by gamma."""
+
+    def __init__(self, checkpoint: Checkpoint, threads: int | None = None) -> None:
+        self._started = time.perf_counter()
+        self.bookmark: dict[str, Any] = checkpoint.metadata["bookmark"]
+        self.counters: dict[str, int] = checkpoint.metadata["counters"]
+        with closing(Threads(threads)) as pool:
+            tracker = restore_tracker(checkpoint, pool)
+            self._facts = {"unsettled": tracker.unsettled, "next_id": tracker.next_id}
+            if tracker.unsettled:
+                logger.warning(
+                    f"the checkpoint's last {tracker.unsettled:,} records were settled here, not "
+                    f"by the consumer: community ids from {tracker.next_id} up are provisional"
+                )
+                tracker.settle()
+            self._memberships = tracker.memberships()
+        self._settings = asdict(tracker.settings)
+        self._facts["edges"] = tracker.figures()["edges"]
+        self._degrees = degrees(tracker.graph.adjacency())[tracker.graph.present]
+
+    @cached_property
+    def m(self) -> Weights:
+        """m_j: the degree that each community's members give it."""
+        return np.asarray(self._memberships.gamma.T @ self._degrees)
+
+    @cached_property
+    def p(self) -> sp.csr_array:
+        """The probability measures p_j: a row for each community, a column for each node."""
+        p = self._memberships.gamma.T.tocsr().astype(np.float64)
+        p.data *= self._degrees[p.indices] / np.repeat(self.m, np.diff(p.indptr))
+        return p
+
+    @cached_property
+    def nodes(self) -> list[int | str]:
+        """The id of each column of `p`."""
+        return list(self._memberships.ids.tolist())
+
+    @property
+    def community_ids(self) -> list[int]:
+        """The id of each row of `p`."""
+        return list(self._memberships.communities.tolist())
+
+    def result(self, settings: ResultSettings) -> Result:
+        ids, gamma, communities = self._memberships
+        facts = self._facts | {"settings": self._settings | asdict(settings)}
+        return make_result(ids, gamma, settings, facts, _no_model, self._started, communities)

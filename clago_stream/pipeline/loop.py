@@ -1,0 +1,163 @@
+"""The consumer loop. One thread reads and decodes, one applies, and one writes checkpoints."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from datetime import UTC, datetime
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+from clago_stream.checkpoint.folder import CheckpointWriter
+from clago_stream.checkpoint.format import Checkpoint
+from clago_stream.pipeline import dead_letters
+from clago_stream.pipeline.engine import Engine, WorkT
+from clago_stream.pipeline.outbox import Mark, Outbox
+from clago_stream.pipeline.reader import Barrier, Reader
+from clago_stream.pipeline.settings import Schedule
+from clago_stream.pipeline.status import Status
+from clago_stream.transport.source import Source
+
+READ_AHEAD = 3  # batches of a few megabytes: enough to even out the two threads' pace
+
+Step = TypeVar("Step")
+
+
+class Saved(NamedTuple):
+    """The loop's own share of a checkpoint."""
+
+    bookmark: dict[str, Any] | None
+    counters: dict[str, int]
+    marks: dict[str, Mark]
+    written: float | None
+
+    @classmethod
+    def of(cls, checkpoint: Checkpoint | None) -> Self:
+        if checkpoint is None:
+            return cls(None, {}, {}, None)
+        facts = checkpoint.metadata
+        written = datetime.fromisoformat(facts["written"]).timestamp()
+        return cls(facts["bookmark"], facts["counters"], facts.get("outboxes", {}), written)
+
+
+def _read_ahead(steps: Iterator[Step], thread: ThreadPoolExecutor) -> Iterator[Step]:
+    coming = deque(thread.submit(lambda: next(steps, None)) for _ in range(READ_AHEAD))
+    while (step := coming.popleft().result()) is not None:
+        coming.append(thread.submit(lambda: next(steps, None)))
+        yield step
+
+
+class Consumer(Generic[WorkT]):
+    """Feeds any source to any engine, so that each record counts once whenever the process dies."""
+
+    def __init__(
+        self,
+        source: Source,
+        engine: Engine[WorkT],
+        writer: CheckpointWriter,
+        saved: Saved,
+        outboxes: Mapping[str, Outbox],
+        status: Status,
+        strict: bool,
+    ) -> None:
+        """The source, the engine and the outboxes are as `saved` left them."""
+        self.counters = Counter({"records": 0, "rejected": 0, **saved.counters})
+        self._saved = saved
+        self._source = source
+        self._engine = engine
+        self._writer = writer
+        self._outboxes = outboxes
+        self._dead_letters = dead_letters.DeadLetters(outboxes[dead_letters.OUTBOX], source.name)
+        self._status = status
+        self._strict = strict
+        self._writing: Future[None] | None = None
+        self._ended = False
+
+    def save_start(self) -> None:
+        """Write a checkpoint before this run's first message."""
+        barrier = Barrier(self._source.bookmark({}), self._engine.decoder_snapshot())
+        with ThreadPoolExecutor(1, "write") as writing:
+            self._commit(barrier, writing)
+        self._finish_writing()
+        self._saved = self._saved._replace(bookmark=barrier.bookmark, written=time.time())
+
+    def run(
+        self,
+        schedule: Schedule,
+        should_stop: Callable[[], bool],
+        report: Callable[[int, int | None], None],
+    ) -> None:
+        """Return when the source ends or `should_stop()`, with everything applied on the disk."""
+
+        def before_poll() -> bool:
+            self._status.polled_at = time.monotonic()
+            return should_stop() or self._has_failed()
+
+        reader = Reader(self._source, self._engine, schedule, self._strict)
+        steps = reader.steps(before_poll, resumed=self._saved.bookmark is not None)
+        self._show_start()
+        with ThreadPoolExecutor(1, "read") as reading, ThreadPoolExecutor(1, "write") as writing:
+            try:
+                for step in _read_ahead(steps, reading):
+                    if isinstance(step, Barrier):
+                        self._commit(step, writing)
+                    else:
+                        self._apply(step)
+                        report(self.counters["records"], None)
+            finally:
+                self._ended = True
+                self._status.source = None
+                self._finish_writing()
+
+    def _show_start(self) -> None:
+        status = self._status
+        status.records, status.rejected = self.counters["records"], self.counters["rejected"]
+        status.communities = self._engine.describe()["figures"].get("communities")
+        status.checkpoint_time = self._saved.written
+        status.source = self._source
+
+    def _has_failed(self) -> bool:
+        writing = self._writing
+        return self._ended or bool(writing and writing.done() and writing.exception())
+
+    def _finish_writing(self) -> None:
+        if self._writing is not None:
+            self._writing.result()
+
+    def _apply(self, work: WorkT) -> None:
+        records = int(work.record_counts.sum())
+        rejected = () if self._strict else work.rejected  # the reader stops before it
+        self.counters.update(self._engine.apply(work, self._outboxes))
+        self.counters.update(records=records, rejected=len(rejected))
+        self._status.count(records, len(rejected))
+        self._dead_letters.add(rejected)
+        for outbox in self._outboxes.values():
+            outbox.flush()
+
+    def _commit(self, barrier: Barrier, thread: ThreadPoolExecutor) -> None:
+        # 1. The reader took the positions and node ids after some message. Every record up to
+        #    that message is now applied, and none beyond it.
+        # 2. Wait for the previous write: its failure stops us, and only one copy is ever held.
+        self._finish_writing()
+        # 3. Make the output durable. The mark of an outbox that this run lacks is kept.
+        started = time.monotonic()
+        marks = self._saved.marks | {name: each.seal() for name, each in self._outboxes.items()}
+        # 4. Copy the model. The stream waits for nothing after this.
+        arrays = barrier.arrays | self._engine.snapshot()
+        metadata = self._engine.describe() | {
+            "engine": self._engine.name,
+            "bookmark": barrier.bookmark,
+            "counters": dict(self.counters),
+            "outboxes": marks,
+            "written": datetime.now(UTC).isoformat(timespec="seconds"),
+        }
+        # 5. In the background: write a draft, sync it, rename it, sync the folder, and drop old
+        #    checkpoints. The rename commits. A crash before it resumes from the previous one.
+        self._writing = thread.submit(self._write, Checkpoint(metadata, arrays), started)
+
+    def _write(self, checkpoint: Checkpoint, started: float) -> None:
+        self._writer.write(checkpoint)
+        self._status.checkpoint_seconds = time.monotonic() - started
+        self._status.checkpoint_time = time.time()
+        self._status.communities = checkpoint.metadata["figures"].get("communities")
+        # 6. Tell the group, for lag tools. Nothing reads that back.
+        self._source.commit(checkpoint.metadata["bookmark"])

@@ -1,0 +1,166 @@
+"""Records that change a graph, from Python objects to `Edits`."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clago_stream.errors import InputError
+from clago_stream.model.batch import UNWEIGHTED, Weights
+from clago_stream.records.edits import ADD, DROP, REMOVE, REPLACE, UNTIMED, Edits
+from clago_stream.records.plain import WIDE_ID, as_list, checked_weights, fields, weight_array
+from clago_stream.records.records import Records, check_degree, check_ids
+
+_ADD_FORM = '"add" must be [u, v] or [u, v, weight]'
+_REMOVE_FORM = '"remove" must be [u, v]'
+
+
+def id_array(ids: Sequence[Any]) -> NDArray[Any]:
+    """Check all that a node table would, so that no edit can fail once it is decoded."""
+    try:
+        if check_ids(ids):
+            return np.fromiter(ids, np.int64, len(ids))
+        np.array([int(each) for each in ids if not isinstance(each, str)], np.int64)
+    except OverflowError:
+        raise InputError(WIDE_ID) from None
+    return np.fromiter(ids, object, len(ids))
+
+
+def _time(given: Any) -> float:
+    if type(given) is float or (isinstance(given, Real) and not isinstance(given, bool)):
+        if given < 1e300 and not given < -1e300:  # not NaN, infinite or too large for a float
+            return float(given)
+        raise InputError('"time" must be a finite number')
+    raise InputError(f'"time" must be a number, not {type(given).__name__}')
+
+
+class _Layout:
+    """Records laid flat. Ids and the range of weights are checked at the end, all at once."""
+
+    def __init__(self) -> None:
+        self._kinds: list[int] = []
+        self._degrees: list[int] = []
+        self._ids: list[Any] = []
+        self._weights: list[Any] = []
+        self._times: list[float] = []
+
+    def add(self, record: Any) -> None:
+        if type(record) is dict or isinstance(record, Mapping):
+            if (time := record.get("time")) is not None:
+                self._times += [math.nan] * (len(self._kinds) - len(self._times))
+                self._times.append(_time(time))
+            if "add" in record or "remove" in record:
+                self._add_edge(record)
+                return
+        node, neighbours, weights = fields(record)
+        kind = DROP if neighbours is None else REPLACE
+        neighbours = [] if neighbours is None else as_list("neighbours", neighbours)
+        check_degree(len(neighbours))
+        if weights is not None:
+            self._weigh(checked_weights(weights, len(neighbours)))
+        self._kinds.append(kind)
+        self._degrees.append(len(neighbours))
+        self._ids.append(node)
+        self._ids += neighbours
+
+    def edits(self) -> Edits:
+        weights, times = UNWEIGHTED, UNTIMED
+        if self._weights:
+            self._weigh([])
+            weights = weight_array(self._weights)
+        if self._times:
+            times = np.array(self._times + [math.nan] * (len(self._kinds) - len(self._times)))
+        kinds, degrees = np.array(self._kinds, np.uint8), np.array(self._degrees, np.int64)
+        return Edits(kinds, degrees, id_array(self._ids), weights, times)
+
+    def _add_edge(self, record: Mapping[Any, Any]) -> None:
+        adding = "add" in record
+        if "node" in record or (adding and "remove" in record):
+            raise InputError('a map must have only one of "node", "add" and "remove"')
+        key = "add" if adding else "remove"
+        edge = record[key]
+        if type(edge) is not list:
+            edge = as_list(f'"{key}"', edge)
+        if len(edge) != 2:
+            if not adding or len(edge) != 3:
+                raise InputError(_ADD_FORM if adding else _REMOVE_FORM)
+            weight = edge[2:]
+            self._weigh(weight if type(edge[2]) in (int, float) else checked_weights(weight, 1))
+            edge = edge[:2]
+        self._kinds.append(ADD if adding else REMOVE)
+        self._degrees.append(1)
+        self._ids += edge
+
+    def _weigh(self, weights: list[Any]) -> None:
+        self._weights += [1.0] * (len(self._ids) - len(self._kinds) - len(self._weights))
+        self._weights += weights
+
+
+def laid_out(records: Iterable[Any]) -> Edits:
+    """As `edits_from`, but an error does not say which record is at fault."""
+    layout = _Layout()
+    for record in records:
+        layout.add(record)
+    return layout.edits()
+
+
+def edits_from(objects: Iterable[Any]) -> Edits:
+    """Check records of any form and lay them out flat. InputError names the first bad one.
+
+    Where only some have weights, the others weigh 1. Where only some have times, the others' are
+    NaN, which stands for the latest time seen.
+
+    >>> edits_from([[1, [2, 3]], {"remove": [1, 2], "time": 5}, [3, None]]).ids.tolist()
+    [1, 2, 3, 1, 2, 3]
+    """
+    records = list(objects)
+    try:
+        return laid_out(records)
+    except InputError as error:
+        failure = error
+    first, end = 0, len(records)
+    while end - first > 1:  # by halves, since one at a time is a hundred times slower
+        middle = (first + end) // 2
+        try:
+            laid_out(records[first:middle])
+        except InputError as error:
+            end, failure = middle, error
+        else:
+            first = middle
+    try:
+        laid_out(records[first:end])
+    except InputError as error:
+        failure = error
+    raise InputError(f"record {first + 1}: {failure}")
+
+
+def replacements(records: Records) -> Edits:
+    """Each record replaces its node's edges."""
+    ids = records.ids if records.names is None else id_array(records.names)[records.ids]
+    kinds = np.full(len(records.degrees), REPLACE, np.uint8)
+    return Edits(kinds, records.degrees, ids, records.weights)
+
+
+def _filled(parts: list[Weights], lengths: list[int], absent: float) -> Weights:
+    if not any(map(len, parts)):
+        return np.empty(0)
+    pairs = zip(parts, lengths, strict=True)
+    return np.concatenate([part if len(part) else np.full(size, absent) for part, size in pairs])
+
+
+def in_a_row(pieces: Sequence[Edits]) -> Edits:
+    """All the pieces as one."""
+    if len(pieces) < 2:
+        return pieces[0] if pieces else laid_out([])
+    kinds, degrees, ids, weights, times = map(list, zip(*pieces, strict=True))
+    arcs = [len(piece.ids) - len(piece.kinds) for piece in pieces]
+    return Edits(
+        np.concatenate(kinds),
+        np.concatenate(degrees),
+        np.concatenate(ids),
+        _filled(weights, arcs, 1.0),
+        _filled(times, list(map(len, kinds)), math.nan),
+    )

@@ -1,0 +1,160 @@
+"""Records that any program can write: msgpack, JSON lines, or Python objects."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from clago_stream.errors import InputError
+from clago_stream.model.batch import UNWEIGHTED, WEIGHT_RULE, Weights
+from clago_stream.records.records import (
+    MAX_PLAIN_BYTES,
+    Records,
+    check_degree,
+    check_ids,
+    check_weights,
+)
+
+_MSGPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])  # maps and arrays
+_SHORT_BYTES = 256  # whatever lengths so few bytes announce, the lists take under a megabyte
+_JSON = json.JSONDecoder()
+_NOT_SPACE = re.compile(r"[^ \t\r\n]")
+_FORMS = 'a record must be [node, neighbours], [node, neighbours, weights] or a map with "node"'
+WIDE_ID = "an integer id must fit 64 bits, signed; send it as a string"
+_NEEDS_LIVE = "changes the graph, which needs --live"
+
+
+def read_msgpack(value: bytes | memoryview) -> list[Any]:
+    """The objects that lie in a row in `value`."""
+    if len(value) <= _SHORT_BYTES:
+        try:  # `suppress` would take as long as the unpacking
+            return [msgpack.unpackb(value)]
+        except (ValueError, OverflowError):
+            pass  # several objects, or a fault that the general way explains
+    try:
+        # Skipping builds nothing, so each length is known to be real before a list is made for it.
+        walker = msgpack.Unpacker(max_buffer_size=len(value))
+        walker.feed(value)
+        while walker.tell() < len(value):
+            walker.skip()
+        walker.feed(value)
+        objects = list(walker)
+    except msgpack.OutOfData as error:
+        raise InputError("the msgpack ends before the data that it announces") from error
+    except msgpack.StackError as error:
+        raise InputError("the msgpack is nested too deeply") from error
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"not valid msgpack: {str(error) or 'unknown type byte'}") from error
+    return objects
+
+
+def _read_json(value: bytes | memoryview) -> Iterator[Any]:
+    try:
+        text = str(value, "utf-8").removeprefix("\ufeff")
+        end = 0
+        while start := _NOT_SPACE.search(text, end):
+            record, end = _JSON.raw_decode(text, start.start())
+            yield record
+    except RecursionError as error:
+        raise InputError("the JSON is nested too deeply") from error
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"neither msgpack records nor JSON: {error}") from error
+    except ValueError as error:
+        raise InputError("the JSON holds a number with too many digits") from error
+
+
+def read_objects(value: bytes | memoryview | None) -> list[Any]:
+    """What a msgpack or JSON message holds, not yet checked to be records."""
+    if value is None:
+        raise InputError(f"a tombstone {_NEEDS_LIVE}")
+    if len(value) > MAX_PLAIN_BYTES:
+        raise InputError(f"the message has {len(value):,} bytes; the limit is {MAX_PLAIN_BYTES:,}")
+    if value and value[0] in _MSGPACK_STARTS:
+        return read_msgpack(value)
+    if objects := list(_read_json(value)):
+        return objects
+    raise InputError("the message is empty")
+
+
+def fields(record: Any) -> tuple[Any, Any, Any]:
+    if isinstance(record, list | tuple) and len(record) in (2, 3):
+        return record[0], record[1], record[2] if len(record) == 3 else None
+    if not isinstance(record, Mapping):
+        raise InputError(_FORMS)
+    if "add" in record or "remove" in record:
+        raise InputError(f"adding or removing an edge {_NEEDS_LIVE}")
+    if "node" not in record:
+        raise InputError(_FORMS)
+    if ("neighbours" in record) == ("neighbors" in record):
+        raise InputError('a map must have one of "neighbours" and "neighbors"')
+    return record["node"], record.get("neighbours", record.get("neighbors")), record.get("weights")
+
+
+def as_list(field: str, values: Any) -> list[Any]:
+    if type(values) is list:
+        return values
+    if isinstance(values, np.ndarray) and values.ndim == 1:
+        return list(values.tolist())
+    # A msgpack extension value is a tuple subclass, but no list.
+    refused = str | bytes | Mapping | np.ndarray | msgpack.ExtType
+    if isinstance(values, Iterable) and not isinstance(values, refused):
+        return list(values)
+    raise InputError(f"{field} must be a list, not {type(values).__name__}")
+
+
+def checked_weights(given: Any, degree: int) -> list[Any]:
+    weights = as_list("weights", given)
+    if len(weights) != degree:
+        raise InputError(f"{len(weights)} weights for {degree} neighbours")
+    for kind in sorted(set(map(type, weights)) - {int, float}, key=str):
+        if kind is bool or not issubclass(kind, Real):
+            raise InputError(f"{WEIGHT_RULE}, not {kind.__name__}")
+    return weights
+
+
+def weight_array(weights: list[Any]) -> Weights:
+    try:
+        array = np.array(weights, np.float64)
+    except OverflowError:
+        raise InputError(WEIGHT_RULE) from None
+    check_weights(array)
+    return array
+
+
+def flatten(objects: Iterable[Any]) -> Records:
+    """Check records and lay them out flat. Where some have weights, the others weigh 1."""
+    degrees: list[int] = []
+    ids: list[Any] = []
+    weights: list[Any] = []
+    for record in objects:
+        try:
+            node, neighbours, given = fields(record)
+            if neighbours is None:
+                raise InputError(f"removing a node {_NEEDS_LIVE}")
+            neighbours = as_list("neighbours", neighbours)
+            check_degree(len(neighbours))
+            if given is not None:
+                weights += [1.0] * (len(ids) - len(degrees) - len(weights))
+                weights += checked_weights(given, len(neighbours))
+        except InputError as error:
+            raise InputError(f"record {len(degrees) + 1}: {error}") from None
+        degrees.append(len(neighbours))
+        ids.append(node)
+        ids += neighbours
+
+    flat_weights = UNWEIGHTED
+    if weights:
+        weights += [1.0] * (len(ids) - len(degrees) - len(weights))
+        flat_weights = weight_array(weights)
+    if not check_ids(ids):
+        places = np.arange(len(ids), dtype=np.int64)
+        return Records(np.array(degrees, np.int64), places, flat_weights, ids)
+    try:
+        integers = np.fromiter(ids, np.int64, len(ids))
+    except OverflowError:
+        raise InputError(WIDE_ID) from None
+    return Records(np.array(degrees, np.int64), integers, flat_weights)

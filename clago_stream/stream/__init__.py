@@ -1,1 +1,0 @@
-"""Records, transports, the producer, the consumer loop and checkpoints."""

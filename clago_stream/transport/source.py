@@ -1,0 +1,66 @@
+"""What the consumer loop and the producer need from a transport."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+from clago_stream.records.message import Message
+
+
+class Source(Protocol):
+    """A stream that can be read again from any saved position."""
+
+    name: str
+    """How messages to the user call it, such as "log edges.log" or "topic nodes"."""
+
+    @property
+    def connected(self) -> bool:
+        """False while the brokers do not answer. Any thread may read it."""
+
+    def seek(self, bookmark: Mapping[str, Any] | None) -> None:
+        """Go to a bookmark, or to the start. Raise InputError if it is another stream's."""
+
+    def stop_at(self, bookmark: Mapping[str, Any] | None) -> None:
+        """Deliver nothing beyond a bookmark, or beyond the stream's present end for None."""
+
+    def poll(self, timeout: float) -> list[Message]:
+        """Return the next few megabytes of messages, or none after `timeout` seconds."""
+
+    def finished(self) -> bool:
+        """Whether everything up to the end set by `stop_at` has been delivered."""
+
+    def bookmark(self, last_applied: Mapping[int, Message]) -> dict[str, Any]:
+        """Describe, as JSON, the stream and the place just after each partition's given message.
+
+        A partition that is not given keeps the place that `seek` set. The key "positions" maps
+        each partition, as text, to its next offset.
+        """
+
+    def commit(self, bookmark: Mapping[str, Any]) -> None:
+        """Tell lag tools of a durable checkpoint, from any thread. It neither waits nor fails."""
+
+    def lag(self) -> int | None:
+        """Messages of a topic, or bytes of a log, undelivered at the last poll. For any thread."""
+
+    def close(self) -> None:
+        """Release files and connections."""
+
+
+class Sink(Protocol):
+    """The writing end of a stream."""
+
+    name: str
+
+    def send(self, value: bytes, same_partition: bool = False) -> None:
+        """Queue a message, and wait if too much is in flight.
+
+        With `same_partition` it follows the previous message, as a split record's parts must.
+        """
+
+    def close(self) -> None:
+        """Make every message durable, or raise ClagoError."""
+
+
+def stream_name(bookmark: Mapping[str, Any]) -> str:
+    """Name the stream that a bookmark was made from, for a message to the user."""
+    names = (f"{kind} {bookmark[kind]}" for kind in ("log", "topic") if kind in bookmark)
+    return next(names, "another kind of stream")

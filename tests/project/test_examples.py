@@ -1,0 +1,76 @@
+"""The files in producers/, consumers/ and config/, run as their headers say."""
+
+import json
+import subprocess
+import sys
+from itertools import combinations
+
+import pytest
+
+from clago_stream.cli.app import build_app
+from clago_stream.cli.flags.config import client_settings
+from clago_stream.output.files import read_communities
+from tests.support.broker import create_topic
+from tests.support.commands import clago
+from tests.support.paths import ROOT
+
+CLIQUES = [[f"{side}{number}" for number in range(8)] for side in "ab"]
+
+
+def example(name, *arguments):
+    command = [sys.executable, ROOT / name, *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return [line.split("\t") for line in done.stdout.splitlines()]
+
+
+def in_process(*arguments):
+    build_app()(list(map(str, arguments)), standalone_mode=False)
+
+
+@pytest.fixture
+def edges(tmp_path):
+    lines = (f"{u} {v}\n" for clique in CLIQUES for u, v in combinations(clique, 2))
+    (tmp_path / "edges.txt").write_text("".join(lines))
+    return tmp_path / "edges.txt"
+
+
+def test_a_plain_producer_feeds_the_command_and_the_library(
+    edges, bootstrap_servers, topic, capsys
+):
+    create_topic(bootstrap_servers, topic, partitions=2)
+    example("producers/plain_producer.py", edges, topic, bootstrap_servers)
+    stream, state = ("--topic", topic, "--bootstrap-servers", bootstrap_servers), edges.parent / "s"
+    in_process("consume", *stream, "--checkpoint-dir", state, "--until-end")
+    in_process("inspect", state, "--json")
+    facts = json.loads(capsys.readouterr().out)
+    assert (facts["records"], facts["rejected"], facts["degree_total"]) == (80, 0, 80 * 7)
+
+    found = example("consumers/embedded_model.py", topic, bootstrap_servers)
+    assert {node for each in found for node in each} == {*CLIQUES[0], *CLIQUES[1]}
+    assert all(len({node[0] for node in each}) == 1 for each in found)
+
+    in_process("finalize", state, *stream, "--output-topic", f"{topic}-out")
+    shares = dict(example("consumers/read_memberships.py", f"{topic}-out", bootstrap_servers))
+    by_clique = sorted(sorted({shares[node] for node in clique}) for clique in CLIQUES)
+    assert by_clique == [["{0: 1.0}"], ["{1: 1.0}"]]
+
+
+def test_the_local_settings_run_the_pipeline(edges, monkeypatch):
+    monkeypatch.chdir(edges.parent)
+    for command in (("produce", edges), ("consume",), ("finalize", "state")):
+        in_process(*command, "--config", ROOT / "config/local.toml")
+    assert sorted(map(sorted, read_communities(edges.parent / "result/communities.txt"))) == CLIQUES
+
+
+def test_the_secured_settings_reach_the_client(edges, bootstrap_servers, monkeypatch):
+    config = ROOT / "config/secured.toml"
+    monkeypatch.setenv("CLAGO_KAFKA_SASL_PLAIN_PASSWORD", "made-up")
+    settings = client_settings(config)
+    assert settings["security_protocol"] == "SASL_SSL"
+    assert settings["sasl_plain_password"] == "made-up"
+    # The test broker has no TLS, so the command gets as far as the missing certificate.
+    flags = ("--config", config, "--bootstrap-servers", bootstrap_servers)
+    done = clago("consume", *flags, cwd=edges.parent, status=2)
+    assert "ssl_cafile" in json.loads(done.stderr)["message"]
+    assert "made-up" not in done.stderr

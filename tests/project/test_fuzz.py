@@ -1,0 +1,129 @@
+"""Readers give an answer or a ClagoError for anything. CLAGO_TEST_EXAMPLES sets the effort."""
+
+import json
+import os
+from contextlib import closing, suppress
+
+import msgpack
+import pytest
+from crc32c import crc32c
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from clago_stream import ClagoError
+from clago_stream.checkpoint.folder import read_newest
+from clago_stream.checkpoint.format import header
+from clago_stream.cli.inspect import inspect
+from clago_stream.records.decoder import Decoder
+from clago_stream.records.frame import pack
+from clago_stream.records.message import Message
+from clago_stream.records.node_table import NodeTable
+from clago_stream.records.parts import Assembler
+from clago_stream.records.plain import flatten
+from clago_stream.transport.log.source import LogSource
+from tests.support.paths import VERSION_1
+
+LOG = (VERSION_1 / "nodes.log").read_bytes()
+CHECKPOINT = (VERSION_1 / "fast" / "checkpoint-0000000001.clago").read_bytes()
+
+fuzz = settings(max_examples=int(os.environ.get("CLAGO_TEST_EXAMPLES", 100)))
+
+words = st.sampled_from(["node", "neighbours", "neighbors", "weights", "add", "7", "-0", "²"])
+numbers = st.integers(-2, 9) | st.sampled_from([2**31, 2**40, 2**63, -(2**63), 2**64 - 1])
+anything = st.recursive(
+    st.none() | st.booleans() | numbers | st.floats() | words | st.text(max_size=4),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(words, inner, max_size=3),
+    max_leaves=8,
+)
+
+
+@st.composite
+def mutated(draw, original):
+    data = bytearray(original)
+    for _ in range(draw(st.integers(1, 3))):
+        at, length = draw(st.integers(0, len(data))), draw(st.sampled_from([0, 1, 1, 4, 10_000]))
+        data[at : at + length] = draw(st.binary(max_size=4) | st.just(b"\xff" * 4))
+    return bytes(data)
+
+
+SOUND = [
+    msgpack.packb([1, [2, 300, 70_000], [0.5, 1, 2]]),
+    msgpack.packb({"node": "a", "neighbours": ["b", 7]}),
+    b'{"node": 1, "neighbors": [2, "x"], "weights": [1, 2.5]}',
+    pack(flatten([[1, [2, 2**40], [1, 2]], [2, []]])),
+    pack(flatten([["a", ["b", 7]]])),
+    b"\xc1\x01\x01\x00" + bytes(12) + b"\x01\x00\x00\x00" + pack(flatten([[1, [2]]])),
+]
+shaped = anything | st.tuples(anything, st.lists(anything, max_size=3))
+values = st.one_of(
+    st.none(),
+    st.binary(max_size=20),
+    shaped.map(msgpack.packb),
+    shaped.map(lambda value: json.dumps(value).encode()),
+    *map(mutated, SOUND),
+)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("fuzz")
+
+
+@fuzz
+@given(st.lists(values, max_size=6))
+def test_the_decoder_accepts_or_rejects_each_message(values):
+    messages = Assembler().join(Message(0, at, at + 1, None, v) for at, v in enumerate(values))
+    table = NodeTable()
+    batch, _, _, rejected, counts = Decoder(table).decode(messages)
+    assert len(counts) == len(messages)
+    assert counts.sum() == len(batch.nodes)
+    assert all(each.reason and "\n" not in each.reason for each in rejected)
+    assert {*batch.nodes, *batch.neighbours} == set(range(len(table)))
+    assert (batch.weights >= 0).all()
+
+
+def read_log(path):
+    found = []
+    with closing(LogSource(path)) as source, suppress(ClagoError):
+        source.seek(None)
+        source.stop_at(None)
+        while not source.finished():
+            found += [bytes(message.value) for message in source.poll(0.01)]
+    return found
+
+
+@fuzz
+@given(mutated(LOG))
+def test_a_damaged_log_gives_only_its_first_messages(folder, content):
+    (folder / "log").write_bytes(content)
+    found = read_log(folder / "log")
+    assert found == read_log(VERSION_1 / "nodes.log")[: len(found)]
+
+
+def sealed(body):
+    return body + crc32c(body).to_bytes(4, "little")
+
+
+def with_contents(contents):
+    text = json.dumps(contents).encode()
+    return sealed(header(1) + len(text).to_bytes(8, "little") + text + bytes(64))
+
+
+type_codes = st.sampled_from(["<f8", "|u1", "|O", "i4,(", "(2,)f8", "V0"]) | anything
+layouts = st.lists(st.tuples(anything, type_codes, st.lists(numbers | words, max_size=3)))
+
+
+@fuzz
+@given(
+    mutated(CHECKPOINT)
+    | mutated(CHECKPOINT[:-4]).map(sealed)
+    | st.fixed_dictionaries({"metadata": st.just({}), "arrays": layouts}).map(with_contents)
+    | st.fixed_dictionaries({"metadata": anything, "arrays": anything}).map(with_contents)
+)
+def test_a_checkpoint_is_read_or_refused_even_with_a_true_checksum(folder, content):
+    (folder / "checkpoint-1.clago").write_bytes(content)
+    with suppress(ClagoError):
+        _, (_, arrays) = read_newest(folder)
+        assert content == sealed(content[:-4])
+        assert sum(array.nbytes for array in arrays.values()) < len(content)
+        inspect(folder, as_json=True)

@@ -1,0 +1,11 @@
+"""A tiny result, and the files that it becomes."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+IDS = np.array([30, -1, 7])
+GAMMA = csr_array([[0.25, 0.75], [0, 0], [0, 1]])
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}

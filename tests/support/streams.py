@@ -1,0 +1,89 @@
+"""Streams to consume, and ways to watch a consumer."""
+
+import signal
+import subprocess
+import time
+from contextlib import closing, contextmanager
+from dataclasses import fields
+from functools import partial
+
+import numpy as np
+
+from clago_stream import InputError
+from clago_stream.checkpoint.folder import read_newest
+from clago_stream.pipeline import consumer
+from clago_stream.pipeline.clag_engine import ClagEngine
+from clago_stream.pipeline.settings import ConsumerSettings
+from clago_stream.settings import ModelChoices
+from clago_stream.transport.address import Address
+from tests.support.commands import command_line
+
+
+def random_records(count, nodes=300, seed=0):
+    """New ids keep appearing to the end, so a node table that ran ahead would show."""
+    random = np.random.default_rng(seed)
+    for place in range(count):
+        node, *neighbours = random.choice(10 + nodes * place // count, 6, replace=False).tolist()
+        yield [node, neighbours]
+
+
+def send(address, values):
+    with closing(address.sink()) as sink:
+        for value in values:
+            sink.send(value)
+    return address
+
+
+def log_of(path, values):
+    return send(Address(path), values)
+
+
+def consume(address, folder, open_engine=None, **keywords):
+    """The library's consumer, in this process. Each keyword goes to the settings that have it."""
+
+    def taken(kind):
+        return kind(
+            **{each.name: keywords.pop(each.name) for each in fields(kind) if each.name in keywords}
+        )
+
+    engine = open_engine or partial(ClagEngine.open, choices=taken(ModelChoices))
+    settings = taken(ConsumerSettings)
+    return consumer.consume(address, folder, engine, settings, **keywords)
+
+
+def saved_records(folder):
+    try:
+        return read_newest(folder, with_arrays=False)[1].metadata["counters"]["records"]
+    except InputError:
+        return 0
+
+
+def content(checkpoint):
+    """All that a result depends on, in a form that `==` compares."""
+    arrays = {name: array.tobytes() for name, array in checkpoint.arrays.items()}
+    return arrays, checkpoint.metadata["counters"]
+
+
+def saved_content(folder):
+    return content(read_newest(folder)[1])
+
+
+@contextmanager
+def running(*arguments):
+    # A shell's background job ignores Ctrl-C, and would pass that on.
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command_line(*arguments), stderr=subprocess.PIPE, text=True, preexec_fn=heeding
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 240  # room for a first compilation on a busy machine
+    while not condition():
+        assert process.poll() is None, process.stderr.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.001)
