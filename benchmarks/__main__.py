@@ -3,13 +3,14 @@
 import sys
 from importlib import import_module
 
-from benchmarks.harness import machine, publish
+from benchmarks.harness import machine
 
 # Each is a module with a `main()`. They run in this order.
 NAMES = (
     "quality",
     "scale",
     "paper",
+    "stream",
     "pipeline",
     "kafka",
     "live",
@@ -21,6 +22,6 @@ NAMES = (
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):
         sys.exit(f"no benchmark is named {unknown.pop()}: choose from {', '.join(NAMES)}")
-    publish("machine", machine())
+    print(machine())
     for name in sys.argv[1:] or NAMES:
         import_module(f"benchmarks.{name}").main()

@@ -93,21 +93,22 @@ def seconds(work: Callable[..., object], *arguments: Any) -> float:
     return time.perf_counter() - started
 
 
+def _between(page: str, marker: str, text: str) -> str:
+    opening, closing = f"<!-- {marker} -->", f"<!-- /{marker} -->"
+    before, _, rest = page.partition(opening)
+    return f"{before}{opening}\n{text}\n{closing}{rest.partition(closing)[2]}"
+
+
 def publish(marker: str, text: str) -> None:
     """Print Markdown. If asked, also put it between its markers, on whichever page has them."""
     print(f"\n{text}", flush=True)
     if not WRITE:
         return
-    opening, closing = f"<!-- {marker} -->", f"<!-- /{marker} -->"
-    for page in DOCS.rglob("*.md"):
-        before, _, rest = page.read_text("utf-8").partition(opening)
-        if closing in rest:
-            after = rest.partition(closing)[2]
-            page.write_text(f"{before}{opening}\n{text}\n{closing}{after}", "utf-8")
+    for path in (DOCS / "benchmarks").glob("*.md"):
+        if f"<!-- /{marker} -->" in (page := path.read_text("utf-8")):
+            path.write_text(_between(_between(page, marker, text), "machine", machine()), "utf-8")
             return
-    sys.exit(
-        f"no page in {DOCS} has {opening} and then {closing}: add them where the table belongs"
-    )
+    sys.exit(f"no page has <!-- {marker} --> and <!-- /{marker} -->: add them where it belongs")
 
 
 def cell(value: object) -> str:

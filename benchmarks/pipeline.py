@@ -18,7 +18,7 @@ from clago_stream.model.intrinsics import prefetch
 from clago_stream.model.jit import kernel
 from clago_stream.pipeline.clag_engine import ClagEngine
 from clago_stream.records.node_table import NodeTable
-from clago_stream.settings import ModelSettings
+from clago_stream.settings import ModelChoices, ModelSettings
 from clago_stream.transport.address import Address
 
 NODES, K, PASSES, REPEATS = capped(1_000_000), 1500, 5, 3
@@ -61,14 +61,25 @@ def passes(folder: Path) -> None:
     records = decoded(log)
     floor(records[:1]), bounded(records[:1])
     rounds = [
-        (seconds(floor, records), seconds(bounded, records), *consume("--log", log)[:2])
+        (
+            seconds(floor, records),
+            seconds(bounded, records),
+            *consume("--log", log, "--summary-size", 0)[:2],
+            *consume("--log", log)[:2],
+        )
         for _ in range(REPEATS)
     ]
-    lowest, absorbing, consuming, megabytes = map(median, zip(*rounds, strict=True))
+    lowest, absorbing, bare, bare_peak, consuming, peak = map(median, zip(*rounds, strict=True))
     rows = [
         ("memory floor", lowest / PASSES, None, None),
         ("bounded update, to the floor", absorbing / PASSES, absorbing / lowest, None),
-        ("`consume`, to the update", consuming / PASSES, consuming / absorbing, round(megabytes)),
+        (
+            "`consume --summary-size 0`, to the update",
+            bare / PASSES,
+            bare / absorbing,
+            round(bare_peak),
+        ),
+        ("`consume`, to the row above", consuming / PASSES, consuming / bare, round(peak)),
     ]
     table(f"A pass over {NODES:,} nodes, k = {K}", ("", "Seconds", "Ratio", "Peak MB"), rows)
 
@@ -78,7 +89,7 @@ def checkpoints(folder: Path) -> None:
     clago(*command, "--k", K, "--until-end")
     resuming = median(clago(*command, "--until-end").seconds for _ in range(REPEATS))
     path, checkpoint = read_newest(folder / "state")
-    engine = ClagEngine.restore(checkpoint, path)
+    engine = ClagEngine.open(checkpoint, path, ModelChoices())
     holding = max(
         seconds(lambda: (engine.decoder_snapshot(), engine.snapshot(), engine.describe()))
         for _ in range(REPEATS)

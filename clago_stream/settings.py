@@ -16,6 +16,8 @@ NO_WEIGHTS = "none"
 MAX_COMMUNITIES = 2**31 - 2  # community numbers are 32-bit
 MAX_MEMBERSHIPS = 256
 MAX_RESOLUTION = 1000
+SUMMARY_SIZE = 40  # neighbours: the most that keep a checkpoint within 256 bytes a node
+MAX_SUMMARY_SIZE = 4096  # 16 kB a node; for more, let `finalize` read the edges
 
 
 def whole_number(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
@@ -45,18 +47,28 @@ class ModelSettings:
         object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
 
 
+def summary_size(given: int | None, model: ModelSettings) -> int:
+    """The neighbours that a stream keeps for each node. With 0 it keeps only CLAG's counts."""
+    if given is None:
+        return 0 if model.method == "paper" else SUMMARY_SIZE
+    size = whole_number("summary-size", given, 0, MAX_SUMMARY_SIZE)
+    if size and model.method == "paper":
+        raise InputError("method 'paper' keeps no summaries: leave out --summary-size")
+    return size
+
+
 @dataclass(frozen=True)
 class ModelChoices:
-    """`ModelSettings` as given. None leaves a value to the checkpoint, or to the default."""
+    """What a stream's model is given. None leaves a value to the checkpoint, or to the default."""
 
     k: int | None = None
     method: str | None = None
     seed: int | None = None
+    summary_size: int | None = None
 
     def settings(self) -> ModelSettings:
-        return ModelSettings(
-            **{name: each for name, each in vars(self).items() if each is not None}
-        )
+        method = ModelSettings.method if self.method is None else self.method
+        return ModelSettings(self.k, method, self.seed or 0)
 
 
 @dataclass(frozen=True)

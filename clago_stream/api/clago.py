@@ -13,8 +13,10 @@ from clago_stream.api.learned import Learned, Refined, Streamed
 from clago_stream.api.parameters import Parameters
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.fit.fitting import fit_graph
+from clago_stream.fit.previous import Previous
 from clago_stream.fit.storage import file_edges
 from clago_stream.graph.objects import as_graph
+from clago_stream.live.identity import Event
 from clago_stream.model.batch import Indices
 from clago_stream.settings import (
     FitSettings,
@@ -23,6 +25,7 @@ from clago_stream.settings import (
     ResultSettings,
     SearchSettings,
     StorageSettings,
+    summary_size,
 )
 
 
@@ -34,7 +37,8 @@ class Clago(Parameters):
     """Overlapping communities by online cluster aggregation (Kozdoba and Mannor 2015).
 
     The parameters are the options of `clago run` with the same names. `client` is a Dask client
-    or a scheduler's address: its workers then read the file and keep the edges.
+    or a scheduler's address: its workers then read the file and keep the edges. `summary_size`
+    is that of `clago consume`, and applies to `partial_fit`.
 
     >>> edges = [(1, 2), (2, 3), (3, 1), (3, 4), (4, 5), (5, 6), (6, 4)]
     >>> model = Clago().fit(edges)
@@ -61,6 +65,7 @@ class Clago(Parameters):
         max_memberships: int = SearchSettings.max_memberships,
         threads: int | None = None,
         client: Any = None,
+        summary_size: int | None = None,
     ) -> None:
         self.k = k
         self.method = method
@@ -74,6 +79,7 @@ class Clago(Parameters):
         self.max_memberships = max_memberships
         self.threads = threads
         self.client = client
+        self.summary_size = summary_size
 
     def fit(
         self,
@@ -87,20 +93,23 @@ class Clago(Parameters):
         header: bool | None = None,
         delimiter: str | None = None,
         encoding: str | None = None,
+        previous: "Clago | str | PathLike[str] | None" = None,
     ) -> Self:
         """Find the communities of a graph, forgetting any earlier fit. `y` is ignored.
 
         `X` is a path, a matrix, a networkx or igraph graph, edges, or a data frame of edges.
-        The keywords are those of `clago run`; `weight` also names an edge attribute.
+        The keywords are those of `clago run`; `weight` also names an edge attribute, and
+        `previous` may be a fitted `Clago`.
         """
         settings = self._settings()
         options = ReadOptions(format, source, target, weight, None, header, delimiter, encoding)
+        earlier = _earlier(previous)
         if self.client is not None:
-            return self._fit_on_cluster(X, options, settings)
+            return self._fit_on_cluster(X, options, settings, earlier)
         graph, ranks = as_graph(X, options)
-        result = fit_graph(graph, settings)
+        result = fit_graph(graph, settings, previous=earlier)
         if settings.model.method == "paper":
-            self._learned = Streamed(settings, result, ranks)
+            self._learned = Streamed(settings, 0, result, ranks)
         else:
             self._learned = Refined(settings, result, ranks, graph)
         return self
@@ -119,7 +128,14 @@ class Clago(Parameters):
         [[1, 2, 3], [4, 5, 6]]
         """
         settings = self._settings()
-        learned = self._learned or Streamed(settings)
+        size = summary_size(self.summary_size, settings.model)
+        learned = self._learned or Streamed(settings, size)
+        if (
+            isinstance(learned, Streamed)
+            and settings.model == learned.settings.model
+            and size != learned.summary_size
+        ):
+            raise InputError("summary_size cannot change once fitted: call fit, or clone")
         learned.update(X, settings)
         self._learned = learned
         return self
@@ -162,6 +178,11 @@ class Clago(Parameters):
         """
         return deepcopy(self._fitted().result().summary)
 
+    @property
+    def events_(self) -> list[Event]:
+        """What happened to the communities since `previous`, if the fit was given one."""
+        return deepcopy(self._fitted().result().events or [])
+
     def to_frame(self, library: str = "pandas") -> Any:
         """A pandas or polars frame of `node`, `community` and `gamma`, a row for each membership.
 
@@ -181,7 +202,9 @@ class Clago(Parameters):
         """A cdlib `NodeClustering`. Its fitness scores need `graph`, which is not kept here."""
         return conversions.node_clustering(self._fitted().result(), graph)
 
-    def _fit_on_cluster(self, path: Any, options: ReadOptions, settings: FitSettings) -> Self:
+    def _fit_on_cluster(
+        self, path: Any, options: ReadOptions, settings: FitSettings, earlier: Previous | None
+    ) -> Self:
         if not isinstance(path, str | PathLike):
             raise InputError(
                 f"with a Dask client, fit takes the path of a file or of a folder of parts, not "
@@ -190,7 +213,9 @@ class Clago(Parameters):
         storage = StorageSettings(scheduler=self.client)
         storage.check(settings)
         with file_edges(Path(path), options, storage) as graph:
-            self._learned = Refined(settings, fit_graph(graph, settings), None, graph)
+            self._learned = Refined(
+                settings, fit_graph(graph, settings, previous=earlier), None, graph
+            )
         return self
 
     def _settings(self) -> FitSettings:
@@ -222,3 +247,13 @@ class Clago(Parameters):
 
         inputs = InputTags(sparse=True, string=True)
         return Tags("clusterer", TargetTags(required=False), input_tags=inputs)
+
+
+def _earlier(previous: Clago | str | PathLike[str] | None) -> Previous | None:
+    if isinstance(previous, Clago):
+        return Previous(previous.nodes_, previous.memberships_, previous.summary_.get("next_id", 0))
+    if not isinstance(previous, str | PathLike | None):
+        raise InputError(
+            f"previous must be a fitted Clago or a result folder, not {type(previous).__name__}"
+        )
+    return None if previous is None else Previous.read(Path(previous))

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from clago_stream.errors import InputError
 
 MAGIC = b"CLAGOCKP"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 is the same without summaries, and a reader of it would drop them
 ALIGNMENT = 64  # a cache line, so that the model can use loaded rows where they are
 
 # Every version starts like this. Its own checksum tells a newer version from a flipped bit.
@@ -31,6 +31,7 @@ Arrays = dict[str, NDArray[Any]]
 class Checkpoint(NamedTuple):
     metadata: dict[str, Any]
     arrays: Arrays
+    version: int = FORMAT_VERSION
 
 
 class DamageError(Exception):
@@ -58,11 +59,11 @@ def write(file: BinaryIO, checkpoint: Checkpoint) -> None:
 
 
 def read(file: BinaryIO, with_arrays: bool = True) -> Checkpoint:
-    """Check the whole file, then parse it. Another format version is an InputError."""
+    """Check the whole file, then parse it. A newer format version is an InputError."""
     end = os.fstat(file.fileno()).st_size - _CHECKSUM.size
     if end < _HEADER.size + _LENGTH.size:
         raise DamageError("it is cut short")
-    _check_header(file)
+    version = _read_version(file)
     _check_content(file, end)
     file.seek(_HEADER.size)
     try:
@@ -70,21 +71,22 @@ def read(file: BinaryIO, with_arrays: bool = True) -> Checkpoint:
         contents = json.loads(file.read(min(length, end)))
         layout = contents["arrays"] if with_arrays else []
         arrays = {name: _read_array(file, dtype, shape, end) for name, dtype, shape in layout}
-        return Checkpoint(dict(contents["metadata"]), arrays)
+        return Checkpoint(dict(contents["metadata"]), arrays, version)
     except (KeyError, RecursionError, TypeError, ValueError) as error:
         raise DamageError("its table of contents is malformed") from error
 
 
-def _check_header(file: BinaryIO) -> None:
+def _read_version(file: BinaryIO) -> int:
     start = file.read(_HEADER.size)
     _, version, _ = _HEADER.unpack(start)
     if start != header(version):
         raise DamageError("it does not start like a checkpoint")
-    if version != FORMAT_VERSION:
+    if not 1 <= version <= FORMAT_VERSION:
         raise InputError(
             f"checkpoint {file.name} has format version {version}, and this clago reads "
-            f"version {FORMAT_VERSION}: upgrade clago-stream"
+            f"up to version {FORMAT_VERSION}: upgrade clago-stream"
         )
+    return int(version)
 
 
 def _check_content(file: BinaryIO, end: int) -> None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 from clago_stream.cli.console import progress
 from clago_stream.cli.flags.consumer import ConsumerFlags, MonitoringFlags
 from clago_stream.cli.flags.files import InputFlags
-from clago_stream.cli.flags.fit import ModelFlags
+from clago_stream.cli.flags.fit import StreamModelFlags
 from clago_stream.cli.flags.groups import option, with_flags
 from clago_stream.cli.flags.live import LiveFlags
 from clago_stream.cli.flags.stream import StreamFlags
@@ -59,7 +59,7 @@ def consume(
     ],
     streams: StreamFlags,
     settings: ConsumerFlags,
-    model: ModelFlags,
+    model: StreamModelFlags,
     metrics: MonitoringFlags,
     live: LiveFlags,
     reading: InputFlags,

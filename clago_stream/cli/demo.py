@@ -94,9 +94,9 @@ def demo(
     with tempfile.TemporaryDirectory(prefix="clago-") as scratch:
         graph, log, checkpoints = (Path(scratch, name) for name in ("lfr", "lfr.log", "state"))
         _step(generate, output=graph, nodes=NODES, seed=seed)
-        _step(produce, graph.with_suffix(".edges.gz"), log=log)
+        _step(produce, graph.with_suffix(".edges.gz"), log=log, passes=1)
         interrupted = _step(consume, log=log, checkpoint_dir=checkpoints, until_end=True)
         if interrupted:
             raise KeyboardInterrupt
-        _step(finalize, checkpoints, output=output, log=log)
+        _step(finalize, checkpoints, output=output)
         _step(score, output, graph.with_suffix(".cmty"))

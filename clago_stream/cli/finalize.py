@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from clago_stream.cli.console import progress
-from clago_stream.cli.flags.common import CheckpointFolder
+from clago_stream.cli.flags.common import CheckpointFolder, PreviousResult
 from clago_stream.cli.flags.files import FileFlags, InputFlags
 from clago_stream.cli.flags.fit import ResultFlags, ScaleFlags, SearchFlags
 from clago_stream.cli.flags.groups import option, with_flags
@@ -45,7 +45,10 @@ def finalize(
     output_topic: Annotated[
         str | None, option("--output-topic", "Topic for memberships, keyed by node.")
     ] = None,
-    graph: Annotated[Path | None, option("--graph", "The graph file, for a better result.")] = None,
+    graph: Annotated[
+        Path | None, option("--graph", "Fit this graph file, in place of the summaries.")
+    ] = None,
+    previous: PreviousResult = None,
     *,
     streams: StreamFlags,
     search: SearchFlags,
@@ -54,7 +57,7 @@ def finalize(
     storage: ScaleFlags,
     reading: InputFlags,
 ) -> None:
-    """Compute memberships from a checkpoint. Give the graph or the stream too for better ones."""
+    """Find the communities from a checkpoint. It needs neither the graph nor the stream."""
     if graph is not None and streams.is_named:
         raise InputError("--graph and a stream both give the edges: give one of them")
     if graph is None and not streams.is_named and storage != StorageSettings():
@@ -68,11 +71,14 @@ def finalize(
         raise InputError("--export writes files: give -o FOLDER")
 
     from clago_stream.api.load import read_state
-    from clago_stream.fit import fitting
+    from clago_stream.fit.finalize import finalize as fit
+    from clago_stream.fit.fitting import Observers
+    from clago_stream.fit.previous import Previous
     from clago_stream.fit.resume import saved_passes
     from clago_stream.fit.storage import file_edges, stream_edges
     from clago_stream.pipeline.clag_engine import State
 
+    earlier = None if previous is None else Previous.read(previous)
     state = read_state(folder, search.threads)
     if output_topic is not None and output_topic == state.bookmark.get("topic"):
         raise InputError(f"--output-topic {output_topic} holds the records: choose another topic")
@@ -82,7 +88,8 @@ def finalize(
             sink = published.keyed_sink(compacted=True)
             stack.callback(sink.close)
         if isinstance(state, State):
-            storage.check(FitSettings(state.model.settings, search))
+            settings = FitSettings(state.model.settings, search, result_settings)
+            storage.check(settings)
             saved, edges = stack.enter_context(saved_passes(storage.resume_dir)), None
             if graph is not None:
                 edges = stack.enter_context(file_edges(graph, reading, storage))
@@ -91,11 +98,10 @@ def finalize(
                     stream_edges(streams.address(), state.bookmark, storage)
                 )
             with progress("Finalizing") as report:
-                observers = fitting.Observers(report, saved)
-                result = fitting.finalize(
-                    state.model, state.table, search, result_settings, edges, observers
-                )
+                result = fit(state.snapshot, settings, edges, Observers(report, saved), earlier)
         else:
+            if previous is not None:
+                raise InputError("a live checkpoint keeps its own ids: leave out --previous")
             if graph is not None or streams.is_named:
                 given = "the stream" if streams.is_named else "--graph"
                 logger.info(f"A live checkpoint holds its graph, so {given} is not read.")

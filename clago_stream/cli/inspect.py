@@ -23,9 +23,8 @@ def inspect(
 ) -> None:
     """Show what the newest checkpoint holds. The consumer may be running."""
     from clago_stream.checkpoint.folder import read_newest, understanding
-    from clago_stream.checkpoint.format import FORMAT_VERSION
 
-    path, (metadata, _) = read_newest(folder, with_arrays=False)
+    path, (metadata, _, version) = read_newest(folder, with_arrays=False)
     with understanding(folder):
         facts = {
             **metadata["counters"],
@@ -36,7 +35,7 @@ def inspect(
             "written": metadata["written"],
             "file": path.name,
             "engine": metadata["engine"],
-            "format_version": FORMAT_VERSION,
+            "format_version": version,
         }
     if as_json:
         print(json.dumps(facts, indent=2))

@@ -25,8 +25,20 @@ def deliver(result: "Result", folder: Path, files: OutputSettings, graph: object
 
     summary = result.summary
     write_result(
-        folder, result.ids, result.memberships, summary, result.community_ids, files, graph
+        folder,
+        result.ids,
+        result.memberships,
+        summary,
+        result.community_ids,
+        files,
+        graph,
+        result.events,
     )
+    if result.events is not None:
+        kinds = ", ".join(f"{kind} {count:,}" for kind, count in summary["events"].items())
+        logger.info(
+            f"{summary['kept_ids']:,} communities kept their ids. Events: {kinds or 'none'}."
+        )
     logger.info(
         f"Found {summary['communities']:,} communities among {summary['nodes']:,} nodes in "
         f"{summary['fit_seconds']:.2f} s ({summary['overlapping_nodes']:,} nodes in several, "

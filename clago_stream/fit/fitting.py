@@ -1,11 +1,10 @@
-"""Whole fits: from a graph, from checkpointed parameters, or from both."""
+"""A whole fit of a graph, by either method."""
 
 import logging
 import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict, replace
-from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -15,17 +14,16 @@ from crc32c import crc32c
 from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
+from clago_stream.fit.previous import Previous, succeeding
 from clago_stream.fit.results import Result, make_result
 from clago_stream.graph.graph import Graph
 from clago_stream.model import gamma
 from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.clag import Clag
 from clago_stream.model.modularity import modularity
-from clago_stream.model.refine.fit import Progress, Refinement
-from clago_stream.model.refine.fuse import fused
+from clago_stream.model.refine.fit import Progress, Refinement, Starts
 from clago_stream.model.refine.passes import Records
 from clago_stream.model.threads import Threads
-from clago_stream.records.node_table import NodeTable
 from clago_stream.settings import FitSettings, ResultSettings, SearchSettings
 
 if TYPE_CHECKING:
@@ -68,16 +66,12 @@ class Observers(NamedTuple):
     saved: "SavedPasses | None" = None
 
 
-_UNOBSERVED = Observers()
+UNOBSERVED = Observers()
 
 
-def _in_memory(graph: Edges) -> Graph:
+def in_memory(graph: Edges) -> Graph:
     assert isinstance(graph, Graph), "`StorageSettings.check` refuses this"
     return graph
-
-
-def _same(model: Clag) -> Clag:
-    return model
 
 
 def absorb_pass(model: Clag, graph: Graph, random: np.random.Generator) -> None:
@@ -87,7 +81,7 @@ def absorb_pass(model: Clag, graph: Graph, random: np.random.Generator) -> None:
         model.absorb(graph.take(nodes))
 
 
-def _with_paper_alpha(result_settings: ResultSettings) -> ResultSettings:
+def with_paper_alpha(result_settings: ResultSettings) -> ResultSettings:
     return (
         replace(result_settings, alpha=gamma.PAPER_ALPHA)
         if result_settings.alpha is None
@@ -99,25 +93,24 @@ def _about(graph: Edges) -> dict[str, Any]:
     return {"edges": graph.edge_count, "dropped": graph.notes}
 
 
-def _refuse_for_paper(search: SearchSettings) -> None:
+def refuse_for_paper(search: SearchSettings) -> None:
     for name in ("resolution", "max_memberships"):
         if getattr(search, name) != getattr(SearchSettings, name):
             raise InputError(f"method 'paper' has no {name.replace('_', '-')}: use method 'fast'")
 
 
-def _clago(
+def clago(
     graph: Graph,
-    model: Clag,
     labels: Indices,
     result_settings: ResultSettings,
     used: dict[str, Any],
     started: float,
 ) -> Result:
     """The end of Algorithm 1, or Algorithm 2."""
-    result_settings, parts = _with_paper_alpha(result_settings), gamma.partition_matrix(labels)
+    result_settings, parts = with_paper_alpha(result_settings), gamma.partition_matrix(labels)
     weights = parts if result_settings.disjoint else gamma.links_into(graph.batch(), labels)
     facts = _about(graph) | {"settings": used | asdict(result_settings)}
-    return make_result(graph.ids, weights, result_settings, facts, partial(_same, model), started)
+    return make_result(graph.ids, weights, result_settings, facts, started)
 
 
 def _fit_paper(
@@ -126,7 +119,7 @@ def _fit_paper(
     report: Report,
 ) -> Result:
     """Run CLAG over the graph, and keep the restart with the highest modularity."""
-    _refuse_for_paper(settings.search)
+    refuse_for_paper(settings.search)
     started = time.perf_counter()
     passes, restarts = settings.search.passes or PAPER_PASSES, settings.search.restarts or 1
     random = np.random.default_rng(settings.model.seed)
@@ -141,7 +134,7 @@ def _fit_paper(
 
     _, model, labels = max(map(attempt, range(restarts)), key=lambda each: each[0])
     used = asdict(settings.model) | {"passes": passes, "restarts": restarts}
-    return _clago(graph, model, labels, settings.result, used, started)
+    return replace(clago(graph, labels, settings.result, used, started), model=model)
 
 
 def _fingerprint(ids: NDArray[Any], degrees: Weights) -> int:
@@ -149,13 +142,14 @@ def _fingerprint(ids: NDArray[Any], degrees: Weights) -> int:
     return crc32c(degrees.tobytes(), crc32c(names))
 
 
-def _refine(
-    graph: Edges,
-    settings: FitSettings,
-    start: Indices | None,
-    observers: Observers,
-    started: float,
-) -> Result:
+def _checksum(previous: sp.csr_array) -> int:
+    return crc32c(previous.indices.tobytes(), crc32c(previous.indptr.tobytes()))
+
+
+def refine(
+    graph: Edges, settings: FitSettings, starts: Starts, observers: Observers
+) -> tuple[sp.csr_array, dict[str, Any]]:
+    """The weight that each membership explains, and facts for the result's summary."""
     arcs, passes, resumed = 2 * graph.edge_count, count(1), None
 
     def after_pass(progress: Progress) -> None:
@@ -181,8 +175,9 @@ def _refine(
                 "disjoint": settings.result.disjoint,
                 "graph": _fingerprint(graph.ids, degrees),
             }
+            decisive["previous"] = None if starts.previous is None else _checksum(starts.previous)
             resumed = observers.saved.open(decisive, degrees)
-        found = refinement.run(start, resumed)
+        found = refinement.run(starts, resumed)
     limit = settings.search.max_memberships
     at_limit = int(np.sum(np.diff(found.shares.indptr) >= limit))
     if at_limit and refinement.overlaps:
@@ -197,67 +192,25 @@ def _refine(
         "noise": round(found.noise, 6),
         "settings": used | {"restarts": refinement.restarts, "threads": threads.count},
     }
-    model = partial(Clag.from_counts, settings.model, found.shares, arcs)
-    return make_result(graph.ids, found.shares, settings.result, facts, model, started)
+    return found.shares, facts
 
 
 def fit_graph(
     graph: Edges,
     settings: FitSettings,
-    observers: Observers = _UNOBSERVED,
+    observers: Observers = UNOBSERVED,
+    previous: Previous | None = None,
 ) -> Result:
     """Fit by either method. `fast` makes CLAG passes only if asked, as a second start."""
     if settings.model.method == "paper":
-        return _fit_paper(_in_memory(graph), settings, observers.report)
-    started, start = time.perf_counter(), None
+        return succeeding(previous, _fit_paper(in_memory(graph), settings, observers.report))
+    started, labels = time.perf_counter(), None
     if settings.search.passes:
-        model, random = (
-            Clag(settings.model, graph.node_count),
-            np.random.default_rng(settings.model.seed),
-        )
+        model = Clag(settings.model, graph.node_count)
+        random = np.random.default_rng(settings.model.seed)
         for _ in range(settings.search.passes):
-            absorb_pass(model, _in_memory(graph), random)
-        start = gamma.strongest(model.counts())
-    return _refine(graph, settings, start, observers, started)
-
-
-def _rows_for(graph: Edges, table: NodeTable, by_node: sp.csr_array) -> sp.csr_array:
-    """Reorder the checkpoint's rows to match the graph. A node that it lacks gets an empty one."""
-    places = table.find(graph.ids)
-    shared = int(np.sum(places >= 0))
-    if not shared and graph.node_count:
-        raise InputError("the graph and the checkpoint have no node in common")
-    if shared < max(len(table), graph.node_count):
-        logger.warning(
-            f"{graph.node_count - shared:,} of the graph's nodes are not in the checkpoint; "
-            f"{len(table) - shared:,} of the checkpoint's are not in the graph and are left out"
-        )
-    return sp.vstack([by_node, sp.csr_array((1, by_node.shape[1]))], format="csr")[places]
-
-
-def finalize(
-    model: Clag,
-    table: NodeTable,
-    search: SearchSettings,
-    result_settings: ResultSettings,
-    graph: Edges | None = None,
-    observers: Observers = _UNOBSERVED,
-) -> Result:
-    """Memberships from the parameters alone, or with the graph: refined, or by the paper's pass."""
-    started, settings = time.perf_counter(), model.settings
-    if settings.method == "paper":
-        _refuse_for_paper(search)
-    if graph is None:
-        result_settings, counts = _with_paper_alpha(result_settings), model.counts()
-        if settings.method == "fast":
-            counts = fused(counts, search.resolution)
-        facts = {"settings": asdict(settings) | asdict(result_settings)}
-        return make_result(
-            table.ids(), counts, result_settings, facts, partial(_same, model), started
-        )
-    if settings.method == "paper":
-        graph = _in_memory(graph)
-        labels = gamma.assign(_rows_for(graph, table, model.p().T.tocsr()), graph.batch())
-        return _clago(graph, model, labels, result_settings, asdict(settings), started)
-    start = gamma.strongest(_rows_for(graph, table, model.counts()))
-    return _refine(graph, FitSettings(settings, search, result_settings), start, observers, started)
+            absorb_pass(model, in_memory(graph), random)
+        labels = gamma.strongest(model.counts())
+    starts = Starts(labels, previous.rows_for(graph.ids) if previous else None)
+    shares, facts = refine(graph, settings, starts, observers)
+    return succeeding(previous, make_result(graph.ids, shares, settings.result, facts, started))

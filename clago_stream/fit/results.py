@@ -1,7 +1,6 @@
 """From the weight in each membership to a result: thresholds, numbering and the summary."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from clago_stream.live.identity import Event
 from clago_stream.model import gamma
 from clago_stream.model.batch import Indices, Offsets
 from clago_stream.model.clag import Clag
@@ -19,16 +19,17 @@ from clago_stream.settings import ResultSettings
 class Result:
     """`memberships` is nodes by communities, and `labels` each node's main one, or -1.
 
-    `model()` gives the state from which online updates go on. In a live result, `community_ids`
-    names the columns.
+    `community_ids` name the columns, where ids last. `events` lead here from a previous result.
+    `model` is CLAG's, after a fit by the paper's method.
     """
 
     ids: NDArray[Any]
     memberships: sp.csr_array
     labels: Indices
     summary: dict[str, Any]
-    model: Callable[[], Clag]
     community_ids: Offsets | None = None
+    events: list[Event] | None = None
+    model: Clag | None = None
 
 
 def make_result(
@@ -36,7 +37,6 @@ def make_result(
     weights: sp.csr_array,
     settings: ResultSettings,
     facts: dict[str, Any],
-    model: Callable[[], Clag],
     started: float,
     community_ids: Offsets | None = None,
 ) -> Result:
@@ -60,4 +60,4 @@ def make_result(
         "fit_seconds": round(time.perf_counter() - started, 4),
         "dropped": {},
     }
-    return Result(ids, memberships, labels, summary | facts, model, community_ids)
+    return Result(ids, memberships, labels, summary | facts, community_ids)

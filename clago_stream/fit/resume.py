@@ -40,7 +40,7 @@ class SavedPasses:
         self._settings, saved, self._saved = settings, self._saved, None
         if saved is None:
             return None
-        metadata, arrays = saved
+        metadata, arrays, _ = saved
         for name, value in settings.items():
             if value != metadata["settings"].get(name):
                 raise InputError(

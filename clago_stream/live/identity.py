@@ -12,7 +12,7 @@ from clago_stream.live.repair import Mask, members_of
 from clago_stream.model.arrays import with_room
 from clago_stream.model.batch import Indices, Offsets
 from clago_stream.model.gamma import strongest
-from clago_stream.model.refine.cover import FREE, Cover, row_lengths
+from clago_stream.model.refine.cover import FREE, Cover, cover_of, row_lengths
 
 Event = TypedDict("Event", {"event": str, "from": list[int], "to": list[int]})
 
@@ -38,7 +38,7 @@ def _heirs(common: sp.csr_array, before: Offsets, after: Offsets) -> Indices:
     """
     pairs = common.tocoo()
     old, new = before[pairs.row], after[pairs.col]
-    likeness = pairs.data / (old + new - pairs.data)
+    likeness = pairs.data / np.maximum(old + new - pairs.data, 1)
     likeness[pairs.data < LEAST_COMMON * np.minimum(old, new)] = 0
     alike = sp.csr_array((likeness, (pairs.row, pairs.col)), shape=common.shape)
     alike.eliminate_zeros()
@@ -157,3 +157,21 @@ class Identity:
             events.append(_event("grow" if now[label] > then[label] else "shrink", [own], [own]))
         then[resized | ~untold] = now[resized | ~untold]
         return events
+
+
+def succession(
+    before: sp.csr_array, ids: Offsets, after: sp.csr_array, next_id: int
+) -> tuple[Offsets, list[Event], int]:
+    """Pass `ids` on from the columns of one result to those of the next, over the same nodes.
+
+    Return the new columns' ids, the events, and the next unused id.
+    """
+    old, new, weights = before.shape[1], after.shape[1], np.ones(before.shape[0])
+    if not old + new:
+        return ids, [], next_id
+    most = int(max(1, *(np.diff(each.indptr).max(initial=0) for each in (before, after))))
+    identity = Identity(cover_of(sp.hstack([before, sp.csr_array(after.shape)]), weights, most))
+    identity.ids[:old], identity.next_id = ids, next_id
+    cover = cover_of(sp.hstack([sp.csr_array(before.shape), after]), weights, most)
+    _, events = identity.follow(cover, np.arange(len(weights), dtype=np.int32))
+    return identity.ids[old:], events, identity.next_id

@@ -22,6 +22,7 @@ from clago_stream.model.refine.cover import (
     relabelled,
     row_length,
     row_lengths,
+    rows_of,
 )
 from clago_stream.model.refine.fit import Refinement
 from clago_stream.model.refine.objective import TOY_NODES, Prices, Tally, with_fitted_noise, worths
@@ -108,14 +109,9 @@ class Repair:
     def adopt(self, nodes: Indices, shares: sp.csr_array) -> None:
         """Put the nodes, a row of `shares` each, in new communities: one for each column."""
         cover = self.search.cover
-        places = np.repeat(np.arange(len(nodes)), np.diff(shares.indptr))
-        slots = np.arange(len(places)) - shares.indptr[places]
-        largest_first = np.lexsort((-shares.data, places))
-        labels = self.new_labels(shares.shape[1])[shares.indices[largest_first]]
-        kept = (slots < len(cover.count_costs) - 1) & (cover.degrees[nodes[places]] > 0)
-        rows = np.full((len(nodes), cover.rows.shape[1]), FREE, np.int32)
-        rows[places[kept], slots[kept]] = labels[kept]
-        self.rewrite(nodes, rows)
+        most, width = len(cover.count_costs) - 1, cover.rows.shape[1]
+        labels = np.append(self.new_labels(shares.shape[1]), np.int32(FREE))
+        self.rewrite(nodes, labels[rows_of(shares, cover.degrees[nodes], most, width)])
 
     def uproot(self, nodes: Indices) -> None:
         """Take these sorted nodes out. Those who mostly link to each other get their own fit."""

@@ -220,19 +220,6 @@ def _scratch(totals: Totals) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     return sums, scales
 
 
-def rows_of(counts: sp.csr_array) -> Indices:
-    """Rows that hold the largest of these counts."""
-    rows = aligned_zeros((counts.shape[0], ROW), np.int32)
-    rows[:, :LANES] = np.arange(LANES)
-    nodes = np.repeat(np.arange(len(rows)), np.diff(counts.indptr))
-    order = np.lexsort((-counts.data, nodes))
-    slots = np.arange(counts.nnz) - counts.indptr[nodes]
-    nodes, order, slots = (each[slots < LANES] for each in (nodes, order, slots))
-    rows[nodes, slots] = counts.indices[order] + LANES
-    rows.view(np.float32)[nodes, slots + LANES] = counts.data[order]
-    return rows
-
-
 class BoundedRows:
     """Memory is 64 bytes a node, whatever the edges, k or the length of the stream."""
 

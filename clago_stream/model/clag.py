@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from clago_stream.model.arrays import with_room
 from clago_stream.model.batch import Batch, Weights
-from clago_stream.model.bounded import BoundedRows, rows_of
+from clago_stream.model.bounded import BoundedRows
 from clago_stream.model.exact import ExactRows
 from clago_stream.model.totals import ARCS, CROWDED, NODES, OPEN, RECORDS, UNUSED, Totals
 from clago_stream.settings import ModelSettings
@@ -25,15 +25,6 @@ class Clag:
         start_sets = np.random.default_rng(settings.seed).permutation(node_count) % max(1, k)
         arrays: dict[str, NDArray[Any]] = {"m": np.zeros(k), "records": np.zeros(1, np.int64)}
         self._adopt(settings, arrays | {"start_sets": start_sets.astype(np.int32)}, rows=None)
-
-    @classmethod
-    def from_counts(cls, settings: ModelSettings, counts: sp.csr_array, arcs: int) -> "Clag":
-        """A bounded model that has seen each node once, and found these n[y, j]."""
-        arrays = cls(settings, counts.shape[0]).to_arrays()
-        m = np.zeros(settings.k or counts.shape[1])
-        m[: counts.shape[1]] = counts.sum(axis=0)
-        seen = {"records": np.array([counts.shape[0]]), "arcs": np.array([arcs])}
-        return cls.from_arrays(settings, arrays | seen | {"m": m, "rows": rows_of(counts)})
 
     @classmethod
     def from_arrays(cls, settings: ModelSettings, arrays: dict[str, NDArray[Any]]) -> "Clag":

@@ -4,7 +4,7 @@ import csv
 import json
 import logging
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -30,6 +30,7 @@ from clago_stream.output.text import read_text
 from clago_stream.settings import EXPORTS, OutputSettings
 
 RESULT_FILES = ("communities.txt", "memberships.csv", "summary.json")
+EVENTS_FILE = "events.jsonl"
 
 _NODES_AT_ONCE = 1 << 12  # their rows, as Python objects, stay in the cache
 _ROW = "%s,%d,%.9g\n"  # nine digits keep a float32, the precision of bounded rows, exact
@@ -107,13 +108,19 @@ def _plain(value: object) -> object:
     raise TypeError(f"{value!r} is not a JSON value")
 
 
-def _earlier_exports(folder: Path) -> list[str]:
+def _earlier_extras(folder: Path) -> list[str]:
     """Those that the folder's summary lists. A file that only has such a name is the user's."""
     try:
-        listed = json.loads((folder / "summary.json").read_bytes())["exports"]
-        return [name for name in EXPORTS.values() if name in listed and (folder / name).exists()]
+        summary = json.loads((folder / "summary.json").read_bytes())
+        listed = [name for name in EXPORTS.values() if name in summary["exports"]]
+        listed += [EVENTS_FILE] if "kept_ids" in summary else []
+        return [name for name in listed if (folder / name).exists()]
     except (OSError, ValueError, LookupError, TypeError):
         return []
+
+
+def event_lines(time: object, events: Iterable[Mapping[str, Any]]) -> str:
+    return "".join(json.dumps({"time": time, **event}) + "\n" for event in events)
 
 
 def write_result(
@@ -124,10 +131,12 @@ def write_result(
     community_ids: NDArray[Any] | None = None,
     settings: OutputSettings = _DEFAULTS,
     graph: object = None,
+    events: Iterable[Mapping[str, Any]] | None = None,
 ) -> None:
     """Write the three files and the exports, or leave the earlier ones as they were.
 
     Columns are called by `community_ids`, if they are given. `graph` gives GraphML its edges.
+    `events` lead here from a previous result.
     `summary` may bring its own `guarded_ids`, counted over more files than these.
     """
     if memberships.shape[0] != len(ids):
@@ -138,8 +147,8 @@ def write_result(
     facts = {**summary, "exports": exports}
     guarded = facts.setdefault("guarded_ids", 0 if settings.exact_ids else len(formulas_among(ids)))
     summary_text = json.dumps(facts, indent=2, allow_nan=False, default=_plain) + "\n"
-    stale = [name for name in _earlier_exports(folder) if name not in exports]
-    names = [*exports, *RESULT_FILES]
+    names = [*exports, *([] if events is None else [EVENTS_FILE]), *RESULT_FILES]
+    stale = [name for name in _earlier_extras(folder) if name not in names]
     with replacing([folder / name for name in names]) as paths:
         drafts = dict(zip(names, paths, strict=True))
         write_communities(drafts["communities.txt"], ids, memberships)
@@ -148,6 +157,8 @@ def write_result(
             write_parquet(drafts[EXPORTS["parquet"]], ids, named)
         if "graphml" in settings.exports:
             write_graphml(drafts[EXPORTS["graphml"]], ids, named, graph)
+        if events is not None:
+            drafts[EVENTS_FILE].write_text(event_lines(None, events))
         drafts["summary.json"].write_bytes(summary_text.encode())
         for name in stale:  # not deleted: it may be this run's input, or hold work done in Gephi
             (folder / name).replace(folder / f"{name}.old")

@@ -1,6 +1,5 @@
 """Memberships and events over time: `timeline.csv` and `events.jsonl`."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
@@ -12,9 +11,9 @@ import numpy as np
 from clago_stream.live.tracker import Memberships
 from clago_stream.live.windows import Time
 from clago_stream.output.escape import csv_field, formulas_among, guarded_field, protected
-from clago_stream.output.files import create_text
+from clago_stream.output.files import EVENTS_FILE, create_text, event_lines
 
-TIMELINE_FILES = ("timeline.csv", "events.jsonl")
+TIMELINE_FILES = ("timeline.csv", EVENTS_FILE)
 
 _ROWS_AT_ONCE = 1 << 14
 
@@ -31,7 +30,7 @@ class Timeline:
 
     def add(self, time: Time, now: Memberships, events: Iterable[Mapping[str, Any]]) -> None:
         end = shown(time)
-        self._events.writelines(json.dumps({"time": end, **event}) + "\n" for event in events)
+        self._events.write(event_lines(end, events))
         if not self._exact_ids:
             self.guarded_ids.update(formulas_among(now.ids))
         ids = protected(now.ids, csv_field if self._exact_ids else guarded_field)

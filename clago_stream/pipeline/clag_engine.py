@@ -5,89 +5,113 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
 
 from clago_stream.checkpoint.format import Arrays, Checkpoint
 from clago_stream.errors import InputError
+from clago_stream.fit.streamed import Learner, Snapshot
 from clago_stream.model.batch import Weights
 from clago_stream.model.clag import Clag
+from clago_stream.model.sampling import Samples
+from clago_stream.model.summaries import Stamps
 from clago_stream.pipeline.engine import LIVE, refuse_conflicts
 from clago_stream.pipeline.outbox import OpenOutbox, Outbox
-from clago_stream.records.decoder import Decoded, Decoder
+from clago_stream.records.decoder import Decoded, Decoder, Rejected, record_stamps
 from clago_stream.records.message import Message
 from clago_stream.records.node_table import NodeTable
-from clago_stream.settings import ModelChoices, ModelSettings
+from clago_stream.records.records import Integers
+from clago_stream.settings import ModelChoices, summary_size
 from clago_stream.transport.source import Source
-
-_MODEL, _NODES = "model/", "nodes/"
 
 logger = logging.getLogger(__name__)
 
 
-def _section(arrays: Arrays, prefix: str) -> Arrays:
-    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
+def _restore(checkpoint: Checkpoint, folder: Path) -> Snapshot:
+    engine = checkpoint.metadata["engine"]
+    if engine == LIVE:
+        raise InputError(
+            f"the checkpoint in {folder} was made with --live: "
+            "give that flag, or use another --checkpoint-dir"
+        )
+    if engine != ClagEngine.name:
+        raise InputError(
+            f"the checkpoint in {folder} is of engine {engine!r}, not {ClagEngine.name!r}"
+        )
+    return Snapshot.restore(checkpoint.metadata["settings"], checkpoint.arrays)
+
+
+class Sampled(NamedTuple):
+    """Decoded records, with their summaries chosen."""
+
+    decoded: Decoded
+    samples: Samples | None
+    stamps: Stamps
+
+    @property
+    def record_counts(self) -> Integers:
+        return self.decoded.record_counts
+
+    @property
+    def rejected(self) -> Sequence[Rejected]:
+        return self.decoded.rejected
 
 
 class ClagEngine:
-    """Applies the online update to each record."""
+    """Applies the online update to each record, and replaces its node's summary."""
 
     name = "clag"
 
-    def __init__(self, model: Clag, table: NodeTable) -> None:
-        self.model = model
-        self.table = table
+    def __init__(self, learner: Learner) -> None:
+        self.model = learner.model
         self.outboxes: Mapping[str, OpenOutbox] = {}
-        self._decoder = Decoder(table)
+        self._learner = learner
+        self._decoder = Decoder(learner.table)
 
     @classmethod
     def open(cls, checkpoint: Checkpoint | None, folder: Path, choices: ModelChoices) -> Self:
-        """Start or resume."""
+        """Start or resume. Summaries may grow on resuming, and fill as records come."""
         if checkpoint is None:
-            return cls(Clag(choices.settings()), NodeTable())
-        engine = cls.restore(checkpoint, folder)
-        refuse_conflicts(asdict(choices), asdict(engine.model.settings), folder)
-        return engine
-
-    @classmethod
-    def restore(cls, checkpoint: Checkpoint, folder: Path) -> Self:
-        metadata, arrays = checkpoint
-        if metadata["engine"] == LIVE:
-            raise InputError(
-                f"the checkpoint in {folder} was made with --live: "
-                "give that flag, or use another --checkpoint-dir"
-            )
-        if metadata["engine"] != cls.name:
-            raise InputError(
-                f"the checkpoint in {folder} is of engine {metadata['engine']!r}, not {cls.name!r}"
-            )
-        model = Clag.from_arrays(ModelSettings(**metadata["settings"]), _section(arrays, _MODEL))
-        return cls(model, NodeTable.from_arrays(_section(arrays, _NODES)))
+            settings = choices.settings()
+            size = summary_size(choices.summary_size, settings)
+            return cls(Learner.new(Clag(settings), NodeTable(), size))
+        saved, given = _restore(checkpoint, folder), asdict(choices)
+        if choices.summary_size is None:
+            size = checkpoint.metadata["settings"].get("summary_size")  # format 1 has none
+        elif (size := choices.summary_size) > saved.summary_size:
+            given["summary_size"] = None
+        size = summary_size(size, saved.model.settings)
+        refuse_conflicts(
+            given, asdict(saved.model.settings) | {"summary_size": saved.summary_size}, folder
+        )
+        return cls(Learner(saved, size))
 
     def journal(self, source: Source) -> Source | None:
         """It publishes nothing, so the order of the records may differ after a crash."""
         return None
 
-    def decode(self, messages: Sequence[Message], strict: bool) -> Decoded:
-        return self._decoder.decode(messages, strict)
+    def decode(self, messages: Sequence[Message], strict: bool) -> Sampled:
+        decoded = self._decoder.decode(messages, strict)
+        stamps = record_stamps(messages, decoded.record_counts)
+        return Sampled(decoded, self._learner.sample(decoded.batch), stamps)
 
     def decoder_snapshot(self) -> Arrays:
-        return {_NODES + name: array for name, array in self.table.to_arrays().items()}
+        return self._learner.table_arrays()
 
-    def apply(self, work: Decoded, outboxes: Mapping[str, Outbox]) -> Mapping[str, int]:
+    def apply(self, work: Sampled, outboxes: Mapping[str, Outbox]) -> Mapping[str, int]:
         was_crowded = self.model.is_crowded
-        self.model.absorb(work.batch)
+        self._learner.absorb(work.decoded.batch, work.samples, work.stamps)
         if self.model.is_crowded and not was_crowded:
             logger.warning(
                 f"the stream needs more room than --k {self.model.k}: unrelated nodes now share "
                 "communities. Start again without --k, or with a larger one"
             )
-        return {"self_loops": work.self_loops, "repeats": work.repeats}
+        return {"self_loops": work.decoded.self_loops, "repeats": work.decoded.repeats}
 
     def snapshot(self) -> Arrays:
-        return {_MODEL + name: array.copy() for name, array in self.model.to_arrays().items()}
+        return self._learner.model_arrays()
 
     def describe(self) -> dict[str, Any]:
         total = float(self.model.m.sum())
@@ -96,16 +120,16 @@ class ClagEngine:
             "degree_total": int(total) if total.is_integer() else total,
             "communities": int(np.count_nonzero(self.model.m)),
         }
-        return {"settings": asdict(self.model.settings), "figures": figures}
+        settings = asdict(self.model.settings) | {"summary_size": self._learner.summary_size}
+        return {"settings": settings, "figures": figures}
 
 
 class State:
     """A checkpoint's parameters. `p`, `m` and `nodes` are public; the rest is internal."""
 
     def __init__(self, checkpoint: Checkpoint, folder: Path) -> None:
-        engine = ClagEngine.restore(checkpoint, folder)
-        self.model = engine.model
-        self.table = engine.table
+        self.snapshot = _restore(checkpoint, folder)
+        self.model, self.table = self.snapshot.model, self.snapshot.table
         self.bookmark: dict[str, Any] = checkpoint.metadata["bookmark"]
         self.counters: dict[str, int] = checkpoint.metadata["counters"]
 

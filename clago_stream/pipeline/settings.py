@@ -77,6 +77,8 @@ class LiveOptions:
             raise InputError(
                 f"--method {model.method} cannot go with --live, which uses the fast method"
             )
+        if model.summary_size is not None:
+            raise InputError("--summary-size cannot go with --live, which keeps every edge")
         if self.start_from is not None and self.graph is None:
             raise InputError("--start-from needs --graph, the graph that the result was made from")
         if self.graph is not None and self.start_from is None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from clago_stream.errors import InputError
 from clago_stream.model.batch import Batch
+from clago_stream.model.summaries import Stamps, stamps_of
 from clago_stream.records.builder import BatchBuilder
 from clago_stream.records.frame import MAGIC, unpack
 from clago_stream.records.message import Message
@@ -39,6 +40,14 @@ class Decoded(NamedTuple):
 
 class _StopDecoding(Exception):
     """Unwinds `decode` at the first rejected message."""
+
+
+def record_stamps(messages: Sequence[Message], record_counts: Integers) -> Stamps:
+    """When each record was sent, and through which partition."""
+    read = messages[: len(record_counts)]
+    partitions = np.array([each.partition for each in read], np.int64)
+    times = np.array([each.timestamp or 0 for each in read], np.int64)
+    return np.repeat(stamps_of(partitions, times), record_counts)
 
 
 def is_packed(message: Message) -> bool:

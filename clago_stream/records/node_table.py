@@ -6,6 +6,7 @@ from itertools import pairwise, repeat
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from crc32c import crc32c
 from numpy.typing import NDArray
 
 from clago_stream.errors import ClagoError, InputError
@@ -203,6 +204,14 @@ class NodeTable:
         ids[as_text] = np.fromiter(map(str, ids[as_text]), object)
         ids[named] = np.fromiter(map(self._names.__getitem__, integers[named].tolist()), object)
         return ids
+
+    def codes(self, first: int) -> NDArray[np.int64]:
+        """For each node from `first` on: its integer, or a checksum of its name."""
+        codes = self._lookup.integers[first : self._count].copy()
+        named = self._lookup.forms[first : self._count] == _NAME
+        names = map(self._names.__getitem__, codes[named].tolist())
+        codes[named] = [crc32c(name.encode(errors="surrogatepass")) for name in names]
+        return codes
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """The whole table as numeric arrays, which later additions leave unchanged."""

@@ -39,7 +39,7 @@ def test_arrays_come_back_equal_aligned_and_writable(tmp_path):
     }
     with closing(CheckpointWriter(tmp_path)) as writer:
         writer.write(Checkpoint({"name": "é"}, arrays))
-    metadata, loaded = read_newest(tmp_path)[1]
+    metadata, loaded, _ = read_newest(tmp_path)[1]
     assert metadata == {"name": "é"}
     assert loaded.keys() == arrays.keys()
     for name, array in loaded.items():
@@ -95,8 +95,8 @@ def test_all_damaged_is_never_a_fresh_start(tmp_path):
 
 def test_a_newer_format_is_refused_and_not_passed_over(tmp_path):
     _, newest = write_numbered(tmp_path, [1, 2])
-    newest.write_bytes(header(2) + b"some future layout")
-    with pytest.raises(InputError, match="has format version 2"):
+    newest.write_bytes(header(3) + b"some future layout")
+    with pytest.raises(InputError, match="has format version 3"):
         load(tmp_path)
 
 

@@ -115,7 +115,7 @@ def test_a_bad_record_leaves_the_estimator_as_it_was():
 def test_version_names_the_release_and_its_formats():
     release, formats = clago("--version").stdout.splitlines()
     assert release == f"clago-stream {version('clago-stream')}"
-    assert formats == "Writes formats: checkpoint 1, log 1, frame 1"
+    assert formats == "Writes formats: checkpoint 2, log 1, frame 1"
 
 
 def test_help_groups_the_flags():

@@ -11,7 +11,9 @@ from clago_stream import Clago, InputError
 from clago_stream.evaluate.lfr import generate_lfr
 from clago_stream.evaluate.lfr_settings import LfrSettings, paper_settings
 from clago_stream.evaluate.measures import compare
-from clago_stream.fit.fitting import absorb_pass, finalize, fit_graph
+from clago_stream.fit.finalize import finalize
+from clago_stream.fit.fitting import absorb_pass, fit_graph
+from clago_stream.fit.streamed import Learner
 from clago_stream.graph.read import read_graph
 from clago_stream.model.clag import Clag
 from clago_stream.output.files import read_communities
@@ -198,11 +200,11 @@ def streamed(graph, k, passes=5):
     table.index(graph.ids)
     for seed in range(passes):
         absorb_pass(model, graph, np.random.default_rng(seed))
-    return model, table, SearchSettings(), ResultSettings()
+    return Learner.new(model, table, 0).snapshot(), FitSettings(model.settings)
 
 
 @pytest.mark.parametrize("k", [None, 200])
-def test_finalize_is_good_alone_and_better_with_the_graph(planted, k):
+def test_the_counts_are_good_alone_and_better_with_the_graph(planted, k):
     graph, truth = planted
     state = streamed(graph, k)
     assert 0.8 <= compare(finalize(*state).memberships, truth)["enmi"] < 0.98
@@ -212,8 +214,8 @@ def test_finalize_is_good_alone_and_better_with_the_graph(planted, k):
 def test_without_k_the_stream_gets_the_room_it_needs():
     cliques = graph_of(list(nx.caveman_graph(3000, 5).edges))
     assert finalize(*streamed(cliques, None)).memberships.shape[1] == 3000
-    assert not streamed(cliques, None)[0].is_crowded
-    assert streamed(cliques, 100)[0].is_crowded
+    assert not streamed(cliques, None)[0].model.is_crowded
+    assert streamed(cliques, 100)[0].model.is_crowded
 
 
 def test_partial_fit_goes_on_from_a_fit(tmp_path):

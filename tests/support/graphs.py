@@ -36,3 +36,12 @@ def cover_matrix(communities, ids):
     pairs = [(index[str(node)], at) for at, nodes in enumerate(communities) for node in nodes]
     content = (np.ones(len(pairs)), tuple(np.array(pairs).T))
     return sp.csr_array(content, shape=(len(index), len(communities)))
+
+
+def traded(graph, truth, part, seed=0):
+    """The graph and its communities after that part of the nodes have taken each other's places."""
+    places = np.arange(graph.node_count)
+    moving = np.random.default_rng(seed).permutation(places)[: round(part * len(places))]
+    places[moving] = np.roll(moving, 1)
+    sources = np.repeat(places, np.diff(graph.starts))
+    return Graph.from_edges(graph.ids, sources, places[graph.neighbours]), truth[np.argsort(places)]

@@ -13,6 +13,7 @@ from clago_stream import InputError
 from clago_stream.checkpoint.folder import read_newest
 from clago_stream.pipeline import consumer
 from clago_stream.pipeline.clag_engine import ClagEngine
+from clago_stream.pipeline.producer import produce
 from clago_stream.pipeline.settings import ConsumerSettings
 from clago_stream.settings import ModelChoices
 from clago_stream.transport.address import Address
@@ -36,6 +37,12 @@ def send(address, values):
 
 def log_of(path, values):
     return send(Address(path), values)
+
+
+def produced(path, graph, passes=1):
+    with closing(Address(path).sink()) as sink:
+        produce(graph, sink, passes, 0)
+    return Address(path)
 
 
 def consume(address, folder, open_engine=None, **keywords):

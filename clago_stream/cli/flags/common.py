@@ -16,3 +16,12 @@ GraphFile = Annotated[
 ]
 CheckpointFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The checkpoint folder.")]
 Output = Annotated[Path, option("--output", "Folder for the result files.", "-o")]
+PreviousResult = Annotated[
+    Path | None,
+    option(
+        "--previous",
+        "Start from this result, and keep its community ids.",
+        metavar="OUT",
+        heading="Result",
+    ),
+]

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from clago_stream.cli.flags.groups import Flags, option
 from clago_stream.settings import (
+    SUMMARY_SIZE,
     FitSettings,
     ModelChoices,
     ResultSettings,
@@ -89,3 +90,16 @@ def _fit_settings(
 
 
 FitFlags = Annotated[FitSettings, Flags(_fit_settings)]
+
+
+def _stream_model_choices(
+    model: ModelFlags,
+    summary_size: Annotated[
+        int | None,
+        _fitting("--summary-size", f"Neighbours kept for each node (default {SUMMARY_SIZE})."),
+    ] = None,
+) -> ModelChoices:
+    return replace(model, summary_size=summary_size)
+
+
+StreamModelFlags = Annotated[ModelChoices, Flags(_stream_model_choices)]

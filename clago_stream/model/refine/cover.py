@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from clago_stream.model.adjacency import Adjacency
@@ -219,6 +220,26 @@ def widened(cover: Cover, most_memberships: int) -> Cover:
     cover.flags[:] = DUE
     cover = cover._replace(rows=rows, count_costs=np.zeros(most_memberships + 1))
     fit_count_costs(cover, np.zeros(0, np.int32))
+    return cover
+
+
+def rows_of(shares: sp.csr_array, degrees: Weights, most_memberships: int, width: int) -> Indices:
+    """Each node's largest shares as a row. A node with no edge gets none."""
+    nodes = np.repeat(np.arange(shares.shape[0]), np.diff(shares.indptr))
+    slots = np.arange(len(nodes)) - shares.indptr[nodes]
+    labels = shares.indices[np.lexsort((-shares.data, nodes))]
+    kept = (slots < most_memberships) & (degrees[nodes] > 0)
+    rows = padded_rows(np.zeros((shares.shape[0], 0), np.int32), width)
+    rows[nodes[kept], slots[kept]] = labels[kept]
+    return rows
+
+
+def cover_of(shares: sp.csr_array, degrees: Weights, most_memberships: int) -> Cover:
+    """A cover with room for overlap, and nothing inside. Every node is due."""
+    cover = widened(partition(np.full(len(degrees), FREE), degrees), most_memberships)
+    rows = rows_of(shares.tocsr(), degrees, most_memberships, cover.rows.shape[1])
+    cover = recount(cover._replace(rows=rows), shares.shape[1])
+    fit_count_costs(cover, row_lengths(rows))
     return cover
 
 

@@ -8,12 +8,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from clago_stream.model.batch import Indices, Weights
-from clago_stream.model.refine.cover import DUE, Cover, partition, widened
-from clago_stream.model.refine.objective import Prices
+from clago_stream.model.gamma import strongest
+from clago_stream.model.refine.cover import DUE, Cover, cover_of, partition, widened
+from clago_stream.model.refine.objective import Prices, full_naming
 from clago_stream.model.refine.overlap_stage import find_overlap
-from clago_stream.model.refine.partition_stage import as_components, as_found, find_partition
+from clago_stream.model.refine.partition_stage import (
+    CHEAP_CYCLES,
+    as_components,
+    as_found,
+    find_partition,
+)
 from clago_stream.model.refine.passes import Records
-from clago_stream.model.refine.search import Found, Search
+from clago_stream.model.refine.previous import is_same, take_stock, with_newcomers
+from clago_stream.model.refine.search import QUIET, Found, Search
 from clago_stream.model.threads import Threads
 from clago_stream.settings import MAX_COMMUNITIES, ModelSettings, SearchSettings
 
@@ -22,6 +29,7 @@ from clago_stream.settings import MAX_COMMUNITIES, ModelSettings, SearchSettings
 START_RESOLUTIONS = (1.0, 16.0, 4.0, 1.0)
 FINE_CYCLES = 3  # two rounds of splits part four communities that were taken for one
 RESTART_ARCS = 2**19  # by default, restarts fit this many arcs in all: a few tenths of a second
+INERTIA = 3.0  # nats, or odds of 20 to 1: it halves the merges and splits that are mere noise
 PARTITION_SPLITS = 2  # rounds, where no overlap stage follows to do them
 
 
@@ -33,6 +41,16 @@ class Progress(NamedTuple):
     prices: Prices
     cycle: int
     best: Found | None
+
+
+class Starts(NamedTuple):
+    """Tried beside every node alone: a rough partition, and an earlier result's gamma."""
+
+    labels: Indices | None = None
+    previous: sp.csr_array | None = None
+
+
+_ALONE = Starts()
 
 
 @dataclass
@@ -67,10 +85,13 @@ class Refinement:
         most = self.model.k or MAX_COMMUNITIES
         return Search(self.records, self.threads, cover, prices, most, seed, self._report, cycle)
 
+    def _first_prices(self, fineness: float = 1.0) -> Prices:
+        total = float(self.degrees.sum())
+        return Prices(total, self.arcs / total, 0.5, self.settings.resolution * fineness)
+
     def _beginnings(self, start: Indices | None, seed: int) -> Iterator[Search]:
         fineness = START_RESOLUTIONS[self._restart % len(START_RESOLUTIONS)] if self.overlaps else 1
-        total = float(self.degrees.sum())
-        prices = Prices(total, self.arcs / total, 0.5, self.settings.resolution * fineness)
+        prices = self._first_prices(fineness)
         if start is not None and not self._restart:
             yield self._search(partition(start, self.degrees), prices, seed)
         alone = np.arange(len(self.degrees), dtype=np.int32)
@@ -98,19 +119,47 @@ class Refinement:
             search.cover.flags[:], search.cycle = DUE, 0
         return find_overlap(search)
 
-    def run(self, start: Indices | None = None, resumed: Progress | None = None) -> Found:
-        """Start with every node alone, and from `start` too if given. Keep what saves the most."""
-        seeds = np.random.default_rng(self.model.seed).integers(2**31, size=self.restarts).tolist()
+    def _from_previous(self, previous: sp.csr_array, seed: int) -> Search | None:
+        """It comes after the fresh fits, and wins unless they are clearly better."""
+        assert self._best is not None
+        if not previous.nnz or is_same(previous, self._best.shares):
+            return None
+        shares = with_newcomers(previous, self._best.shares)
+        if shares.shape[1] > (self.model.k or MAX_COMMUNITIES):
+            return None
+        self._best = self._best._replace(nats=self._best.nats - QUIET * abs(self._best.nats))
+        prices = self._first_prices()._replace(
+            naming=full_naming(len(self.degrees)), inertia=INERTIA
+        )
+        if self.overlaps:
+            cover = cover_of(shares, self.degrees, self.settings.max_memberships)
+            search = self._search(cover, prices, seed)
+        else:
+            search = self._search(partition(strongest(shares), self.degrees), prices, seed)
+            search.cycle = CHEAP_CYCLES
+        take_stock(search)
+        return search
+
+    def _begin(self, starts: Starts, seed: int, resumed: Progress | None) -> Search | None:
+        """This restart's search, with its partition stage done."""
+        search: Search | None
+        if resumed is not None:
+            search = self._search(resumed.cover, resumed.prices, seed, resumed.cycle)
+        elif self._restart < self.restarts:
+            return self._partition(self._beginnings(starts.labels, seed))
+        else:
+            search = self._from_previous(starts.previous, seed)
+        return self._partition([search]) if search and search.cover.rows.shape[1] == 1 else search
+
+    def run(self, starts: Starts = _ALONE, resumed: Progress | None = None) -> Found:
+        """Try every start, and keep what saves the most."""
+        count = self.restarts + (starts.previous is not None)
+        seeds = np.random.default_rng(self.model.seed).integers(2**31, size=count).tolist()
         first, self._best = (0, None) if resumed is None else (resumed.restart, resumed.best)
-        for restart in range(first, self.restarts if self.arcs else 0):
-            self._restart, seed = restart, seeds[restart]
-            self.records.shuffle(seed)
-            if resumed is None:
-                search = self._partition(self._beginnings(start, seed))
-            else:
-                search = self._search(resumed.cover, resumed.prices, seed, resumed.cycle)
-                search = self._partition([search]) if search.cover.rows.shape[1] == 1 else search
-                resumed = None
-            if self.overlaps:
+        for restart in range(first, count if self.arcs else 0):
+            self._restart = restart
+            self.records.shuffle(seeds[restart])
+            search, resumed = self._begin(starts, seeds[restart], resumed), None
+            if search is not None and self.overlaps:
                 self._keep(self._overlap(search))
         return self._best or Found(sp.csr_array((len(self.degrees), 0)), 0.0, 0.0)

@@ -51,6 +51,7 @@ def _regroup(
             best_links = votes.weights[home]
             _shift(parts, part, groups, home, best_links, -1.0)
             best_gain = _gain(prices, parts, part, groups, home, best_links) + 1e-6
+            best_gain += prices.inertia
             for place in range(count):
                 group = votes.voted[place]
                 links, votes.weights[group] = votes.weights[group], 0

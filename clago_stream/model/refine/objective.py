@@ -32,6 +32,7 @@ class Prices(NamedTuple):
     resolution: float
     naming: float = 1.0  # the part of its cost that a name is charged
     founding: float = 0.0  # a charge for each community, raised until there are at most k
+    inertia: float = 0.0  # what a merge, split or dissolution must save, once ids are published
 
 
 class Tally(NamedTuple):

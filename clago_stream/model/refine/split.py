@@ -182,7 +182,7 @@ def _find_splits(
                 leaders[entries[member]] = entries[members.parents[member]]
         elif parts == 1:
             _bisect(members, size, seed)
-            if _split_gain(prices, members, size, cover.rows.shape[1] > 1) > 0:
+            if _split_gain(prices, members, size, cover.rows.shape[1] > 1) > prices.inertia:
                 left = right = -1
                 for member in range(size):
                     if members.sides[member] > 0:

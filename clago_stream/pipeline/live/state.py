@@ -5,13 +5,12 @@ import time
 from contextlib import closing
 from dataclasses import asdict
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from clago_stream.checkpoint.format import Checkpoint
-from clago_stream.errors import ClagoError
 from clago_stream.fit.results import Result, make_result
 from clago_stream.model.adjacency import degrees
 from clago_stream.model.batch import Weights
@@ -20,10 +19,6 @@ from clago_stream.pipeline.live.engine import restore_tracker
 from clago_stream.settings import ResultSettings
 
 logger = logging.getLogger(__name__)
-
-
-def _no_model() -> NoReturn:
-    raise ClagoError("a live result has no online model: resume `clago consume --live` instead")
 
 
 class LiveState:
@@ -72,4 +67,4 @@ class LiveState:
     def result(self, settings: ResultSettings) -> Result:
         ids, gamma, communities = self._memberships
         facts = self._facts | {"settings": self._settings | asdict(settings)}
-        return make_result(ids, gamma, settings, facts, _no_model, self._started, communities)
+        return make_result(ids, gamma, settings, facts, self._started, communities)

@@ -115,7 +115,7 @@ def test_ids_last_and_unknown_removals_are_counted(tmp_path, capsys):
     inspect(folder, as_json=True)
     facts = json.loads(capsys.readouterr().out)
     expected = {"records": 39, "rejected": 1, "nodes": 15, "edges": 31, "degree_total": 62}
-    expected |= {"communities": 3, "unknown_edges": 1, "unknown_nodes": 1, "format_version": 1}
+    expected |= {"communities": 3, "unknown_edges": 1, "unknown_nodes": 1, "format_version": 2}
     assert {name: facts[name] for name in expected} == expected
 
     state = load(folder)
