@@ -30,7 +30,6 @@ services:
       KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: 1
       KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: 1
       KAFKA_LOG_DIRS: /var/lib/kafka/data
-      KAFKA_LOG_RETENTION_MS: -1  # the finalizer reads the records again
     volumes:
       - kafka-data:/var/lib/kafka/data
     healthcheck:

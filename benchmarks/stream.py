@@ -101,7 +101,8 @@ def cost(folder: Path) -> None:
     rows = [(*row, row[1] / times[0]) for row in zip(names, times, peaks, strict=True)]
     rows.append(("Both", sum(times[1:]), None, sum(times[1:]) / times[0]))
     nodes = json.loads((folder / "out/summary.json").read_text())["nodes"]
-    note = f"The checkpoint holds {read_newest(state, False)[0].stat().st_size / nodes:.0f} bytes a node."
+    size = read_newest(state, with_arrays=False)[0].stat().st_size
+    note = f"The checkpoint holds {size / nodes:.0f} bytes a node."
     table(f"Whole commands on {NODES:,} nodes", ("", "Seconds", "Peak MB", "To `run`"), rows, note)
 
 

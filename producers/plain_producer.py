@@ -13,7 +13,6 @@ from pathlib import Path
 import msgpack
 from kafka import KafkaProducer
 
-PASSES = 5
 IN_FLIGHT = 1000  # kafka-python would queue without limit
 
 
@@ -30,13 +29,12 @@ def read_neighbours(path: Path) -> dict[str, list[str]]:
 def main(path: str, topic: str, servers: str) -> None:
     records = list(read_neighbours(Path(path)).items())
     producer = KafkaProducer(bootstrap_servers=servers)
-    for _ in range(PASSES):
-        random.shuffle(records)  # the method relies on a random order
-        for first in range(0, len(records), IN_FLIGHT):
-            # No key: that would tie each node to one partition.
-            values = map(msgpack.packb, records[first : first + IN_FLIGHT])
-            for future in [producer.send(topic, value) for value in values]:
-                future.get()  # raises if it was not delivered, which `flush` does not
+    random.shuffle(records)  # the online update relies on a random order
+    for first in range(0, len(records), IN_FLIGHT):
+        # No key: that would tie each node to one partition.
+        values = map(msgpack.packb, records[first : first + IN_FLIGHT])
+        for future in [producer.send(topic, value) for value in values]:
+            future.get()  # raises if it was not delivered, which `flush` does not
     producer.close()
 
 

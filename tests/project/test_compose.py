@@ -66,7 +66,7 @@ def test_the_services_commands_make_the_pipeline(tmp_path):
             for name in ("generator", "producer"):
                 clago(*arguments(name), **place(name))
             deadline = time.monotonic() + 120
-            while records_in(volume / "state") != 5 * 2000:
+            while records_in(volume / "state") != 2000:
                 assert consumer.poll() is None and time.monotonic() < deadline
                 time.sleep(0.05)
             _, _, *check = SERVICES["consumer"]["healthcheck"]["test"]
@@ -80,4 +80,4 @@ def test_the_services_commands_make_the_pipeline(tmp_path):
         published = messages_of("memberships", broker.address)
     summary = json.loads((volume / "result/summary.json").read_text())
     assert len({each.key for each in published}) == summary["nodes"] == 2000
-    assert summary["edges"] > 0 and summary["communities"] > 1
+    assert summary["summaries"]["part_of_edges"] > 0.9 and summary["communities"] > 1
