@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-kafka lint benchmark
 
 demo: .venv/with-all .venv/kernels
 	$(BIN)/clago demo
 
 test: .venv/with-test .venv/kernels
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+
+test-kafka: .venv/with-test .venv/kernels .venv/kafka
+	CLAGO_TEST_KAFKA=.venv/kafka $(BIN)/pytest -m kafka -n 3 --dist loadgroup
 
 lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff check .
@@ -30,3 +33,8 @@ $(BIN)/python:
 .venv/kernels: $(shell find clago_stream -name '*.py') | $(BIN)/python
 	find clago_stream -name '*.nb[ic]' -delete
 	touch $@
+
+.venv/kafka: tests/kafka-broker/pom.xml | $(BIN)/python
+	rm -rf $@ $@.partial
+	mvn --quiet --batch-mode --file $< dependency:copy-dependencies -DoutputDirectory=$(abspath $@).partial
+	mv $@.partial $@

@@ -18,13 +18,13 @@ from clago_stream.records.node_table import NodeTable
 from clago_stream.transport.address import Address
 from clago_stream.transport.kafka.fetcher import POLL_MESSAGES
 from tests.support import streams
-from tests.support.broker import Broker, create_topic
+from tests.support.broker import Broker, Noida, create_topic
 
 NODES, REPEATS = capped(100_000), 3
 PASSES, SINGLE_PASSES = 20, 2  # noida-db's whole backlog must fit one response
 
 
-class Tansu(Broker):
+class Tansu(Noida):
     """Unlike noida-db it honours fetch limits, as Kafka does. Its end offsets are right only where
     each batch holds one message, so it serves for the producer's large messages alone.
     """

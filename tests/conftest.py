@@ -25,3 +25,14 @@ def graphs():
 @pytest.fixture(scope="session")
 def lfr(tmp_path_factory):
     return Planted(tmp_path_factory.mktemp("planted"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test that uses the shared broker is a Kafka test. Others carry the mark themselves."""
+    for item in items:
+        if (
+            "bootstrap_servers" in getattr(item, "fixturenames", ())
+            or "kafka" in item.path.parts[-2:]
+        ):
+            item.add_marker("kafka")

@@ -29,8 +29,8 @@ from clago_stream.settings import (
     StorageSettings,
 )
 from clago_stream.transport.address import Address
-from tests.support.broker import free_port
 from tests.support.commands import clago
+from tests.support.ports import free_port
 from tests.support.streams import consume, log_of, send
 
 pytestmark = pytest.mark.xdist_group("cluster")

@@ -15,8 +15,9 @@ from clago_stream.records.decoder import Decoder
 from clago_stream.records.node_table import NodeTable
 from clago_stream.settings import ModelSettings
 from clago_stream.transport.address import Address
-from tests.support.broker import HOST, create_topic, free_port
+from tests.support.broker import create_topic
 from tests.support.commands import clago
+from tests.support.ports import HOST, free_port
 from tests.support.streams import (
     consume,
     log_of,

@@ -16,8 +16,8 @@ from clago_stream.cli.finalize import finalize
 from clago_stream.cli.inspect import inspect
 from clago_stream.pipeline.metrics import serving
 from clago_stream.pipeline.status import Status
-from tests.support.broker import HOST, free_port
 from tests.support.commands import clago
+from tests.support.ports import HOST, free_port
 from tests.support.streams import log_of, random_records, running, saved_records, send, wait_for
 
 VALUES = list(map(msgpack.packb, random_records(120)))

@@ -14,9 +14,10 @@ import yaml
 
 from clago_stream.api.load import load
 from clago_stream.errors import InputError
-from tests.support.broker import HOST, Broker, free_port
+from tests.support.broker import Broker
 from tests.support.commands import clago, command_line
 from tests.support.paths import ROOT
+from tests.support.ports import HOST, free_port
 from tests.support.topics import messages_of
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]

@@ -1,7 +1,9 @@
-"""A real Kafka-protocol broker on loopback. CLAGO_TEST_BOOTSTRAP_SERVERS names another."""
+"""A real broker on loopback: noida-db, or Apache Kafka under `make test-kafka`.
+
+CLAGO_TEST_BOOTSTRAP_SERVERS names another.
+"""
 
 import os
-import socket
 import subprocess
 import time
 import uuid
@@ -10,16 +12,11 @@ from importlib.resources import files
 import pytest
 from kafka import KafkaAdminClient
 
-HOST = "127.0.0.1"
+from tests.support import apache_kafka
+from tests.support.ports import HOST, free_port, is_listening
 
 
-def free_port():
-    with socket.socket() as holder:
-        holder.bind((HOST, 0))
-        return holder.getsockname()[1]
-
-
-class Broker:
+class Noida:
     """A noida-db process. It keeps its port and its messages from `stop` to the next `start`."""
 
     def __init__(self, folder):
@@ -42,9 +39,8 @@ class Broker:
             )
         deadline = time.monotonic() + 30
         while self.process.poll() is None and time.monotonic() < deadline:
-            with socket.socket() as probe:
-                if probe.connect_ex((HOST, self.port)) == 0:
-                    return
+            if is_listening(self.port):
+                return
             time.sleep(0.02)
         self.stop()
         raise RuntimeError(f"the broker did not start: {log.read_text()}")
@@ -63,6 +59,9 @@ class Broker:
 
     def __exit__(self, *_):
         self.stop()
+
+
+Broker = apache_kafka.single_node if apache_kafka.JARS else Noida
 
 
 def create_topic(bootstrap_servers, topic, partitions=1):

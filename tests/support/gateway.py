@@ -8,7 +8,7 @@ import subprocess
 import threading
 from contextlib import contextmanager, suppress
 
-from tests.support.broker import HOST
+from tests.support.ports import HOST
 
 SASL_HANDSHAKE, API_VERSIONS, SASL_AUTHENTICATE = 17, 18, 36
 SASL_AUTHENTICATION_FAILED = 58

@@ -12,8 +12,9 @@ from clago_stream.transport.kafka.client import Connector
 from clago_stream.transport.kafka.fetcher import POLL_BYTES
 from clago_stream.transport.kafka.sink import IN_FLIGHT_BYTES, KafkaSink
 from clago_stream.transport.kafka.source import KafkaSource
-from tests.support.broker import HOST, Broker, create_topic
+from tests.support.broker import Broker, create_topic
 from tests.support.commands import clago
+from tests.support.ports import HOST
 from tests.support.topics import address as address
 from tests.support.topics import admin as admin
 from tests.support.topics import poll_until, read, values_of, write

@@ -12,8 +12,9 @@ from clago_stream.cli.app import build_app
 from clago_stream.cli.flags.config import client_settings
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.transport.address import Address, Streams
-from tests.support.broker import HOST, Broker, free_port
+from tests.support.broker import Broker
 from tests.support.gateway import gateway, make_certificate
+from tests.support.ports import HOST, free_port
 from tests.support.topics import read, values_of, write
 
 SECRET = "correct-horse-battery"
