@@ -41,8 +41,8 @@ class Status:
         source = self.source
         if source is None:
             return "not consuming"
-        if not source.connected:
-            return f"{source.name} does not answer"
+        if problem := source.problem:
+            return problem
         if time.monotonic() - self.polled_at > STALL_SECONDS:
             return f"{source.name} was not polled for {STALL_SECONDS} s"
         return None

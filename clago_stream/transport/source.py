@@ -16,6 +16,10 @@ class Source(Protocol):
     def connected(self) -> bool:
         """False while the brokers do not answer. Any thread may read it."""
 
+    @property
+    def problem(self) -> str | None:
+        """Why some or all of the stream cannot be read just now, for /health. For any thread."""
+
     def seek(self, bookmark: Mapping[str, Any] | None) -> None:
         """Go to a bookmark, or to the start. Raise InputError if it is another stream's."""
 

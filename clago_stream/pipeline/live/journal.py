@@ -47,6 +47,10 @@ class Journal:
     def connected(self) -> bool:
         return self._source.connected
 
+    @property
+    def problem(self) -> str | None:
+        return self._source.problem
+
     def seek(self, bookmark: Mapping[str, Any] | None) -> None:
         """For one call, before the first poll."""
         segments = self._segments

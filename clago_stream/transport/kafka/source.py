@@ -62,6 +62,10 @@ class KafkaSource:
         self._may_prove = True
         self._start_from(None)
 
+    @property
+    def problem(self) -> str | None:
+        return None if self.connected else f"{self.name} does not answer"
+
     def seek(self, bookmark: Mapping[str, Any] | None) -> None:
         self._start_from(bookmark)
         with self._connector.explaining("read"):

@@ -39,6 +39,7 @@ class LogSource:
         self._path = Path(path)
         self.name = f"log {self._path}"
         self.connected = True
+        self.problem: str | None = None
         self._lag: int | None = None
         self._file: LogFile | None = None
         self._end: int | None = None
