@@ -16,17 +16,18 @@ from clago_stream.graph.spill import Spill
 from clago_stream.model.adjacency import Adjacency, take
 from clago_stream.model.arrays import with_room
 from clago_stream.model.batch import Batch, Indices, Weights
-from clago_stream.records.decoder import Decoded, Decoder
+from clago_stream.model.jit import kernel
+from clago_stream.model.summaries import supersedes
+from clago_stream.records.decoder import Decoded, Decoder, record_stamps
 from clago_stream.records.message import Message
 from clago_stream.records.node_table import NodeTable
 from clago_stream.records.parts import Assembler
 from clago_stream.transport.source import Source
 
 Bookmark = Mapping[str, Any]
-Ranks = NDArray[np.int64]
+Origins = NDArray[np.int64]  # a row for each record: the stamp and the offset of its message
 
 POLL_SECONDS = 0.5
-_RANK_BITS, _PARTITION_BITS = 46, 16  # tell apart the messages of a 70 TB log
 
 
 def _decoded(
@@ -46,27 +47,36 @@ def batches(source: Source, bookmark: Bookmark | None, table: NodeTable) -> Iter
     return (decoded.batch for _, decoded in _decoded(source, bookmark, table))
 
 
-def _ranked(source: Source, bookmark: Bookmark, table: NodeTable) -> Iterator[tuple[Batch, Ranks]]:
-    """Partitions have no common clock, so a record is as late as it is far into its own."""
-    ends = {int(partition): end for partition, end in bookmark["positions"].items()}
+def _stamped(
+    source: Source, bookmark: Bookmark, table: NodeTable
+) -> Iterator[tuple[Batch, Origins]]:
     for messages, decoded in _decoded(source, bookmark, table):
-        ranks = [
-            (each.next_offset << _RANK_BITS) // ends[each.partition] << _PARTITION_BITS
-            | each.partition
-            for each in messages
-        ]
-        yield decoded.batch, np.repeat(np.array(ranks, np.int64), decoded.record_counts)
+        offsets = np.repeat(
+            np.array([each.offset for each in messages], np.int64), decoded.record_counts
+        )
+        yield (
+            decoded.batch,
+            np.column_stack([record_stamps(messages, decoded.record_counts), offsets]),
+        )
+
+
+@kernel
+def keep_latest(latest: Origins, nodes: Indices, origins: Origins) -> None:
+    """By the rule of the summaries, so that both ways to finalize see one graph."""
+    for record, node in enumerate(nodes):
+        if origins[record, 0] and supersedes(origins[record, 0], latest[node, 0]):
+            latest[node, 0], latest[node, 1] = origins[record, 0], origins[record, 1]
 
 
 class Survey(NamedTuple):
-    """By node, its id and the rank of the message with its latest record, or 0."""
+    """By node, its id and the origin of its latest record, or zeros."""
 
     ids: NDArray[Any]
-    latest: Ranks
+    latest: Origins
     weighted: bool
 
 
-def in_order(ids: NDArray[Any], latest: Ranks, weighted: bool) -> Survey:
+def in_order(ids: NDArray[Any], latest: Origins, weighted: bool) -> Survey:
     """Partitions arrive in no fixed order, yet every reading must number the nodes alike."""
     _, order = sorted_ids(ids)
     return Survey(ids[order], latest[order], weighted)
@@ -74,10 +84,10 @@ def in_order(ids: NDArray[Any], latest: Ranks, weighted: bool) -> Survey:
 
 def survey(source: Source, bookmark: Bookmark) -> Survey:
     """The first reading."""
-    table, latest, weighted = NodeTable(), np.zeros(0, np.int64), False
-    for batch, ranks in _ranked(source, bookmark, table):
+    table, latest, weighted = NodeTable(), np.zeros((0, 2), np.int64), False
+    for batch, origins in _stamped(source, bookmark, table):
         latest = with_room(latest, len(table))
-        np.maximum.at(latest, batch.nodes, ranks)
+        keep_latest(latest, batch.nodes, origins)
         weighted |= len(batch.weights) > 0
     return in_order(table.ids(), latest, weighted)
 
@@ -88,8 +98,9 @@ def latest_edges(
     """The second reading: the sources, targets and weights in each node's latest record."""
     table = NodeTable()
     table.index(found.ids)
-    for batch, ranks in _ranked(source, bookmark, table):
-        backwards = np.flatnonzero(found.latest[batch.nodes] == ranks)[::-1].astype(np.int32)
+    for batch, origins in _stamped(source, bookmark, table):
+        is_latest = (found.latest[batch.nodes] == origins).all(axis=1)
+        backwards = np.flatnonzero(is_latest)[::-1].astype(np.int32)
         _, lasts = np.unique(batch.nodes[backwards], return_index=True)  # within one message
         nodes, starts, targets, weights = take(Adjacency.of(batch), backwards[lasts])
         if found.weighted and not len(weights):

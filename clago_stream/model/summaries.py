@@ -31,7 +31,7 @@ def stamps_of(partitions: NDArray[np.int64], times: NDArray[np.int64]) -> Stamps
 def supersedes(stamp: Any, earlier: Any) -> Any:
     """Whether a record replaces one read before it. Partitions are read in no fixed order."""
     same_partition = (stamp ^ earlier) & _PARTITION_MASK == 0
-    return same_partition or stamp >> _PARTITION_BITS >= earlier >> _PARTITION_BITS
+    return same_partition or stamp > earlier
 
 
 class Packed(NamedTuple):

@@ -6,12 +6,13 @@ import pickle
 import shutil
 from contextlib import closing
 from dataclasses import replace
+from time import sleep
 
 import msgpack
 import networkx as nx
 import numpy as np
 import pytest
-from kafka import KafkaProducer
+from kafka import KafkaAdminClient, KafkaProducer
 
 from clago_stream import Clago, InputError, load
 from clago_stream.checkpoint.folder import read_newest
@@ -238,3 +239,29 @@ def test_partial_fit_finds_what_fit_finds_and_survives_a_pickle():
 def test_refusals(tmp_path, flags, reason):
     stream = ("--log", tmp_path / "log", "--checkpoint-dir", tmp_path / "state")
     assert reason in clago("consume", *stream, *flags, status=2).stderr
+
+
+def test_reading_again_takes_a_later_record_from_an_added_partition(
+    tmp_path, bootstrap_servers, topic
+):
+    create_topic(bootstrap_servers, topic)
+    stream = {"topic": topic, "bootstrap_servers": bootstrap_servers}
+
+    def send(partition, *records):
+        with closing(KafkaProducer(bootstrap_servers=bootstrap_servers)) as producer:
+            for record in records:
+                producer.send(topic, msgpack.packb(record), partition=partition).get()
+
+    send(0, ["x", ["y"]], ["a", ["old"]])
+    with KafkaAdminClient(bootstrap_servers=bootstrap_servers) as admin:
+        admin.create_partitions({topic: 2})
+        while len(admin.describe_topics([topic])[0]["partitions"]) < 2:
+            sleep(0.05)
+    send(1, ["a", ["new"]], ["x", ["y"]])
+    consume(Address(**stream), tmp_path / "state", until_end=True)
+    for flags in ({}, stream):
+        finalized(tmp_path, **flags)
+        assert sorted(read_communities(tmp_path / "out/communities.txt")) == [
+            ["a", "new"],
+            ["x", "y"],
+        ]

@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clago_stream.fit.replay import Bookmark, Survey, graph_of, in_order, latest_edges, survey
+from clago_stream.fit.replay import (
+    Bookmark,
+    Survey,
+    graph_of,
+    in_order,
+    keep_latest,
+    latest_edges,
+    survey,
+)
 from clago_stream.graph.arcs import arcs_of, records_of
 from clago_stream.graph.builder import build_graph, sorted_ids
 from clago_stream.graph.graph import Graph
@@ -74,16 +82,16 @@ def survey_stream(address: Address, bookmark: Bookmark) -> Survey:
 
 def join_surveys(*surveys: Survey) -> Survey:
     table = _table_of(*(found.ids for found in surveys))
-    latest = np.zeros(len(table), np.int64)
+    latest = np.zeros((len(table), 2), np.int64)
     for found in surveys:
-        np.maximum.at(latest, table.find(found.ids), found.latest)
+        keep_latest(latest, table.find(found.ids), found.latest)
     return in_order(table.ids(), latest, any(found.weighted for found in surveys))
 
 
 def read_stream(address: Address, bookmark: Bookmark, found: Survey, share: Share) -> Graph:
     """The records in the bookmark's partitions that are their node's latest in the whole stream."""
     is_own = np.arange(len(found.ids)) % share.ways == share.way
-    own = found._replace(latest=np.where(is_own, found.latest, 0))
+    own = found._replace(latest=np.where(is_own[:, None], found.latest, 0))
     with closing(address.source()) as source:
         return graph_of(found.ids, latest_edges(source, bookmark, own))
 
