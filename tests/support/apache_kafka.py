@@ -26,6 +26,7 @@ _SMALL = {
     "offsets.topic.num.partitions": 3,
     "transaction.state.log.num.partitions": 3,
     "group.initial.rebalance.delay.ms": 0,
+    "log.retention.ms": -1,  # tests date messages in 1970; one that wants retention sets it
     "log.retention.check.interval.ms": 500,
     "log.initial.task.delay.ms": 500,
     "log.cleaner.backoff.ms": 500,
