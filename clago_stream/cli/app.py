@@ -12,6 +12,7 @@ from typer.core import TyperGroup
 
 from clago_stream.cli.console import logs_json, set_log_format, start_logging
 from clago_stream.cli.flags.groups import GroupedHelp
+from clago_stream.cli.flags.kubernetes import forget_service_links
 from clago_stream.errors import ClagoError, InputError
 
 # Each is the function of that name in the module of that name, in the order `--help` shows.
@@ -95,6 +96,7 @@ def main() -> None:
     # at exit, would take a quarter of a small graph's run.
     gc.set_threshold(200_000)
     start_logging()
+    forget_service_links()
     try:
         set_log_format(os.environ.get("CLAGO_LOG_FORMAT") or "plain")
         build_app()(prog_name="clago")
