@@ -6,16 +6,33 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from kafka.errors import KafkaConfigurationError, KafkaError, KafkaTimeoutError
+from kafka.errors import (
+    KafkaConfigurationError,
+    KafkaError,
+    KafkaTimeoutError,
+    RequestTimedOutError,
+)
 
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.transport.kafka import settings as kafka_settings
+from clago_stream.transport.kafka.oauth import NoTokenError, Tokens
 
 # A mistyped address should fail within ten seconds, start-up included. kafka-python waits 30.
 ANSWER_MS = 8_000
 # Reconnecting backs off from 50 ms to this, the Java client's limit. kafka-python's is 30 s.
 BACKOFF_MS = 1_000
 
+# For each verb of `explaining`. A broker's refusal does not say which right is missing.
+_RIGHTS = {
+    "read": "Read and Describe on the topic",
+    "write": "Write and Describe on the topic",
+    "open or create": "Write and Describe on the topic, and Create if it does not exist",
+}
+# Text, since kafka-python wraps it in other errors. The cluster refuses a producer its id when
+# the principal may write to no topic.
+_NOT_AUTHORIZED = re.compile("(Topic|Cluster)AuthorizationFailed")
+
+_TIMEOUTS = (KafkaTimeoutError, RequestTimedOutError)
 _MISSING_CODEC = re.compile(r"Libraries for (\w+) compression codec not found")
 _TOPIC = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")  # Apache Kafka's rule
 _SERVER = re.compile(r"(\w+://)?(\[[\w:.%]+\]|[\w.-]+)(:(?P<port>[0-9]{1,5}))?")
@@ -42,6 +59,13 @@ def _connection_failures() -> Iterator[list[Exception]]:
         log.removeHandler(handler)
 
 
+def _forbid_topic_creation(client: Any) -> None:
+    """kafka-python loses `allow_auto_create_topics` before it reaches its metadata requests."""
+    for attribute in ("_cluster", "_metadata"):  # the consumer's, and the producer's
+        if (metadata := getattr(client, attribute, None)) is not None:
+            metadata.config["allow_auto_create_topics"] = False
+
+
 class Connector:
     """Makes kafka-python clients for one topic, with the user's settings over our own."""
 
@@ -65,6 +89,9 @@ class Connector:
         for name in self._settings:
             kafka_settings.check_name(name)
         kafka_settings.check_security(self._settings)
+        self._tokens: Tokens | None = None
+        if any(map(self._settings.get, (kafka_settings.ENDPOINT, kafka_settings.TOKEN_FILE))):
+            self._tokens = self._settings["sasl_oauth_token_provider"] = Tokens(self._settings)
         self.address = ",".join(self._servers)
         self.place = f"topic {topic} at {self.address}"
         self.answer_ms = self._settings["bootstrap_timeout_ms"]
@@ -76,21 +103,39 @@ class Connector:
         taken = {name: settings[name] for name in settings if name in client.DEFAULT_CONFIG}
         with self.explaining("connect to"), _connection_failures() as failures:
             try:
-                return client(bootstrap_servers=self._servers, **taken)
+                if self._tokens:
+                    self._tokens.token()  # to fail at once, and not after the broker's timeout
+                made = client(bootstrap_servers=self._servers, **taken)
+            except NoTokenError as error:
+                raise ClagoError(f"cannot log in at {self.address}: {self.reason(error)}") from None
             except (KafkaConfigurationError, OSError, RuntimeError, TypeError, ValueError) as error:
                 reason = self.reason(error)
                 raise InputError(f"bad Kafka settings for {self.address}: {reason}") from None
             except KafkaTimeoutError:
                 reason = f"no answer in {self.answer_ms / 1000:g} s"
-                if failures and settings.get("security_protocol", "PLAINTEXT") != "PLAINTEXT":
-                    reason = self.reason(failures[0])
+                # The last attempt is cut short, which says nothing of the cause.
+                causes = [each for each in failures if not isinstance(each, _TIMEOUTS)]
+                if causes and settings.get("security_protocol", "PLAINTEXT") != "PLAINTEXT":
+                    reason = self._why_refused(causes)
                 raise ClagoError(
                     f"cannot reach a Kafka broker at {self.address}: {reason}"
                 ) from None
+        _forbid_topic_creation(made)
+        return made
+
+    def _why_refused(self, failures: list[Exception]) -> str:
+        # kafka-python drops a broker's last words if they arrive together with its hanging up.
+        reasons = [self.reason(each) for each in failures]
+        told = (each for each in reasons if "socket disconnected" not in each)
+        return next(told, "it hangs up, as on a refused login or a wrong security_protocol")
 
     def reason(self, error: Exception) -> str:
         """One line, with no secret in it."""
         text = kafka_settings.without_secrets(str(error) or repr(error), self._settings)
+        if self._tokens:
+            text = self._tokens.hide(text)
+        if "GroupAuthorizationFailed" in text:
+            return "not authorized: that takes Read on the group"
         if codec := _MISSING_CODEC.search(text):
             return (
                 f"{codec[1]} compression needs a package: pip install 'clago-stream[compression]'"
@@ -103,4 +148,8 @@ class Connector:
         try:
             yield
         except KafkaError as error:
-            raise ClagoError(f"cannot {verb} {self.place}: {self.reason(error)}") from None
+            reason = self.reason(error)
+            if _NOT_AUTHORIZED.search(reason):
+                rights = _RIGHTS.get(verb, _RIGHTS["read"])
+                reason = f"not authorized: that takes {rights}"
+            raise ClagoError(f"cannot {verb} {self.place}: {reason}") from None

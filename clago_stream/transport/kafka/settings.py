@@ -9,7 +9,19 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 
 from clago_stream.errors import InputError
 
+# Ours, since kafka-python takes only an object. But for the file, the names are librdkafka's.
+ENDPOINT = "sasl_oauthbearer_token_endpoint_url"
+CLIENT_ID = "sasl_oauthbearer_client_id"
+SECRET = "sasl_oauthbearer_client_secret"
+SCOPE = "sasl_oauthbearer_scope"
+EXTENSIONS = "sasl_oauthbearer_extensions"
+TOKEN_FILE = "sasl_oauthbearer_token_file"
+_OAUTH = (ENDPOINT, CLIENT_ID, SECRET, SCOPE, EXTENSIONS, TOKEN_FILE)
+_URL = re.compile(r"https?://(\[[0-9a-f:.]+\]|[\w.-]+)(:[0-9]{1,5})?([/?][!-~]*)?", re.A | re.I)
+_EXTENSION = re.compile(r"(?!auth=)[A-Za-z]+=[ -~]+")  # RFC 7628, 3.1
+
 _DEFAULTS: dict[str, Any] = {
+    **dict.fromkeys(_OAUTH),
     **KafkaAdminClient.DEFAULT_CONFIG,
     **KafkaConsumer.DEFAULT_CONFIG,
     **KafkaProducer.DEFAULT_CONFIG,
@@ -39,7 +51,7 @@ _TRUTH = {"true": True, "false": False, "1": True, "0": False}
 # kafka-python's default shows each setting's type, except for these, where it is None.
 _NUMBERS = {"receive_buffer_bytes", "send_buffer_bytes"}
 _OBJECTS = {"sasl_kerberos_name", "sasl_oauth_token_provider", "ssl_context"}
-_SECRETS = ("proxy_url", "sasl_plain_password", "socks5_proxy", "ssl_password")
+_SECRETS = ("proxy_url", "sasl_plain_password", "socks5_proxy", "ssl_password", SECRET)
 
 
 class _Secret(str):
@@ -98,13 +110,39 @@ def check_security(settings: Mapping[str, Any]) -> None:
     for name in needed:
         if not settings.get(name):
             raise InputError(f"security_protocol {protocol} needs the Kafka setting {name}")
-    for name in ("ssl_cafile", "ssl_certfile", "ssl_crlfile", "ssl_keyfile"):
+    _check_oauth(settings)
+    for name in ("ssl_cafile", "ssl_certfile", "ssl_crlfile", "ssl_keyfile", TOKEN_FILE):
         if settings.get(name):
             try:
                 open(settings[name], "rb").close()  # noqa: PTH123
             except OSError as error:
                 # Not the path: people paste the key itself here.
                 raise InputError(f"cannot read the file in {name}: {error.strerror}") from None
+
+
+def _check_oauth(settings: Mapping[str, Any]) -> None:
+    given = [name for name in _OAUTH if settings.get(name)]
+    if settings.get("sasl_mechanism") != "OAUTHBEARER":
+        if given:
+            raise InputError(f"the Kafka setting {given[0]} needs sasl_mechanism OAUTHBEARER")
+    elif TOKEN_FILE in given:
+        if unused := [name for name in given if name not in (TOKEN_FILE, EXTENSIONS)]:
+            raise InputError(f"give the Kafka setting {TOKEN_FILE} or {unused[0]}, not both")
+    elif ENDPOINT in given:
+        if missing := [name for name in (CLIENT_ID, SECRET) if name not in given]:
+            raise InputError(f"{ENDPOINT} needs the Kafka setting {missing[0]}")
+        if not _URL.fullmatch(settings[ENDPOINT]):
+            raise InputError(f"{ENDPOINT} must be https://HOST/PATH or http://..., with no user")
+    elif given or not settings.get("sasl_oauth_token_provider"):
+        raise InputError(f"OAUTHBEARER needs the Kafka setting {ENDPOINT} or {TOKEN_FILE}")
+    oauth_extensions(settings)
+
+
+def oauth_extensions(settings: Mapping[str, Any]) -> dict[str, str]:
+    pairs = [each.strip() for each in (settings.get(EXTENSIONS) or "").split(",") if each.strip()]
+    if not all(map(_EXTENSION.fullmatch, pairs)):
+        raise InputError(f"{EXTENSIONS} must be NAME=VALUE,... with names of letters only")
+    return dict(pair.split("=", 1) for pair in pairs)
 
 
 def masked(settings: Mapping[str, Any]) -> dict[str, Any]:
