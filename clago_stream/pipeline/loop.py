@@ -1,5 +1,6 @@
 """The consumer loop. One thread reads and decodes, one applies, and one writes checkpoints."""
 
+import logging
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
@@ -15,7 +16,10 @@ from clago_stream.pipeline.outbox import Mark, Outbox
 from clago_stream.pipeline.reader import Barrier, Reader
 from clago_stream.pipeline.settings import Schedule
 from clago_stream.pipeline.status import Status
+from clago_stream.transport.follower import AbandonedError, Follower
 from clago_stream.transport.source import Source
+
+logger = logging.getLogger(__name__)
 
 READ_AHEAD = 3  # batches of a few megabytes: enough to even out the two threads' pace
 
@@ -62,6 +66,7 @@ class Consumer(Generic[WorkT]):
         """The source, the engine and the outboxes are as `saved` left them."""
         self.counters = Counter({"records": 0, "rejected": 0, **saved.counters})
         self._saved = saved
+        self._committed = self.counters.copy()
         self._source = source
         self._engine = engine
         self._writer = writer
@@ -86,8 +91,23 @@ class Consumer(Generic[WorkT]):
         should_stop: Callable[[], bool],
         report: Callable[[int, int | None], None],
     ) -> None:
-        """Return when the source ends or `should_stop()`, with everything applied on the disk."""
+        """Return when the source ends or `should_stop()`, with all of `counters` on the disk."""
+        follower = self._status.follower = Follower(should_stop) if schedule.following else None
+        try:
+            for outbox in self._outboxes.values():
+                outbox.connect(follower)
+            self._run(schedule, should_stop, report)
+        except AbandonedError as error:
+            # No checkpoint may cover output that is not confirmed, so this ends as a crash would.
+            self.counters = self._committed
+            logger.warning(f"{error}; stopping at the last checkpoint, where the next run resumes")
 
+    def _run(
+        self,
+        schedule: Schedule,
+        should_stop: Callable[[], bool],
+        report: Callable[[int, int | None], None],
+    ) -> None:
         def before_poll() -> bool:
             self._status.polled_at = time.monotonic()
             return should_stop() or self._has_failed()
@@ -150,6 +170,7 @@ class Consumer(Generic[WorkT]):
             "outboxes": marks,
             "written": datetime.now(UTC).isoformat(timespec="seconds"),
         }
+        self._committed = self.counters.copy()
         # 5. In the background: write a draft, sync it, rename it, sync the folder, and drop old
         #    checkpoints. The rename commits. A crash before it resumes from the previous one.
         self._writing = thread.submit(self._write, Checkpoint(metadata, arrays), started)

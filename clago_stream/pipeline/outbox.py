@@ -8,12 +8,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, TypedDict
+from typing import TYPE_CHECKING, Any, BinaryIO, TypedDict
 
 from clago_stream import atomic
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.records.parts import PART_BYTES
 from clago_stream.transport.address import Address
+from clago_stream.transport.follower import Follower
+
+if TYPE_CHECKING:
+    from clago_stream.transport.kafka.sink import KafkaSink
 
 ID_HEADER = "clago-id"
 SEQ_HEADER = "seq"
@@ -54,6 +58,10 @@ class Outbox(ABC):
         """Make every entry durable, or raise ClagoError. A checkpoint may then hold the mark."""
         self._sync()
         return Mark(owner=self._owner, length=self._length)
+
+    @abstractmethod
+    def connect(self, follower: Follower | None) -> None:
+        """Get ready for entries. A follower outwaits its brokers, here and from now on."""
 
     @abstractmethod
     def flush(self) -> None:
@@ -101,6 +109,9 @@ class FileOutbox(Outbox):
                 raise InputError(f"cannot write {path}: it is not a regular file")
             if path.exists() and path.stat().st_size:
                 self._cut_back()
+
+    def connect(self, follower: Follower | None) -> None:
+        """The first entry opens the file."""
 
     def flush(self) -> None:
         if self._file is None:
@@ -178,22 +189,29 @@ class TopicOutbox(Outbox):
         self, address: Address, mark: Mark, compacted: bool = False, sequenced: bool = False
     ) -> None:
         super().__init__(mark, sequenced)
-        self._sink = address.keyed_sink(compacted)
-        self.name = self._sink.name
+        self.name = f"topic {address.topic}"
+        self._address, self._compacted = address, compacted
+        self._sink: KafkaSink | None = None
+
+    def connect(self, follower: Follower | None) -> None:
+        self._sink = self._address.keyed_sink(self._compacted, follower)
 
     def flush(self) -> None:
         """The client sends in the background."""
 
     def close(self) -> None:
-        with suppress(ClagoError):
-            self._sink.close()
+        if self._sink is not None:
+            with suppress(ClagoError):
+                self._sink.close()
 
     def _put(self, number: int, key: bytes | None, entry: Entry, removed: bool) -> None:
         headers = [(ID_HEADER, self._id(number).encode())]
         if self._sequenced:
             entry = {"seq": number, **entry}
             headers.append((SEQ_HEADER, b"%d" % number))  # a tombstone has nowhere else for it
+        assert self._sink is not None, "`connect` comes first"
         self._sink.send_keyed(key, None if removed else _encode(entry).encode(), headers)
 
     def _sync(self) -> None:
-        self._sink.flush()
+        if self._sink is not None:
+            self._sink.flush()

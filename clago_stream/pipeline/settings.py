@@ -1,6 +1,6 @@
 """A consumer's validated settings."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ class Schedule:
 
     records: int | None = None
     seconds: float = 30.0  # little to redo after a crash, and a negligible share of the time
+    following: bool = False  # it runs until it is stopped; ConsumerSettings sets this
 
     def __post_init__(self) -> None:
         if self.records is not None:
@@ -41,6 +42,7 @@ class ConsumerSettings:
     def __post_init__(self) -> None:
         if self.on_error not in ("skip", "fail"):
             raise InputError(f"on-error must be skip or fail, not {self.on_error!r}")
+        object.__setattr__(self, "schedule", replace(self.schedule, following=not self.until_end))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
+from clago_stream.transport.follower import Follower
 from clago_stream.transport.source import Source
 
 RATE_SECONDS = 10
@@ -13,6 +14,7 @@ STALL_SECONDS = 300  # Kafka's own default for a stuck consumer, max.poll.interv
 @dataclass
 class Status:
     source: Source | None = None  # set while the consumer runs
+    follower: Follower | None = None  # unless it stops at the stream's end
     records: int = 0
     rejected: int = 0
     communities: int | None = None
@@ -39,6 +41,9 @@ class Status:
     def problem(self) -> str | None:
         """Why the consumer is not healthy, if it is not."""
         source = self.source
+        # First, since a blocked output stops the polls, and so what the source knows grows old.
+        if self.follower and (problem := self.follower.problem()):
+            return problem
         if source is None:
             return "not consuming"
         if problem := source.problem:

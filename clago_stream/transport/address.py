@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from clago_stream.errors import InputError
-from clago_stream.transport.source import Sink, Source
+from clago_stream.transport.follower import Follower
+from clago_stream.transport.source import Source
 
 if TYPE_CHECKING:
     from clago_stream.transport.kafka.sink import KafkaSink
+    from clago_stream.transport.log.sink import LogSink
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Address:
             self.topic or "", self.bootstrap_servers or "", self.client_settings, group, skip_lost
         )
 
-    def sink(self, partitions: int | None = None) -> Sink:
+    def sink(self, partitions: int | None = None) -> "LogSink | KafkaSink":
         if self.log is not None:
             from clago_stream.transport.log.sink import LogSink
 
@@ -57,7 +59,7 @@ class Address:
             self.topic or "", self.bootstrap_servers or "", self.client_settings, partitions
         )
 
-    def keyed_sink(self, compacted: bool) -> "KafkaSink":
+    def keyed_sink(self, compacted: bool, follower: Follower | None = None) -> "KafkaSink":
         """For output, which only a topic takes. `compacted` applies if the topic is created."""
         from clago_stream.transport.kafka.sink import KafkaSink
 
@@ -66,6 +68,7 @@ class Address:
             self.bootstrap_servers or "",
             self.client_settings,
             compacted=compacted,
+            follower=follower,
         )
 
 

@@ -87,6 +87,7 @@ def test_a_wrong_path_is_named(path):
 def test_a_topic_gets_keys_tombstones_and_ids_that_show_a_repeat(bootstrap_servers, topic):
     for _ in range(2):
         with closing(TopicOutbox(Address(None, topic, bootstrap_servers), NEW)) as outbox:
+            outbox.connect(None)
             outbox.add({"n": 0}, b"a")
             outbox.remove({"n": 0}, b"a")
             assert outbox.seal() == Mark(owner="ours", length=2)
