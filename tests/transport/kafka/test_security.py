@@ -268,3 +268,13 @@ def test_a_writer_takes_write_and_for_a_new_topic_create(writer, broker, limited
 def test_a_writer_with_no_rights_is_told_them(limited, topic):
     with pytest.raises(ClagoError, match=r"not authorized.*Write and Describe"):
         run(*PRODUCE, "--topic", topic)
+
+
+def test_resuming_a_producer_takes_read_as_well(broker, limited, topic):
+    broker.allow("TOPIC", topic, "Write", "Describe")
+    with pytest.raises(ClagoError, match=r"not authorized.*Read"):
+        run(*PRODUCE, "--topic", topic, "--resume")
+    before = values_of(messages_of(topic, broker.node.address))
+    broker.allow("TOPIC", topic, "Read")
+    run(*PRODUCE, "--topic", topic, "--resume")
+    assert values_of(messages_of(topic, broker.node.address)) == before
