@@ -29,12 +29,16 @@ def produce(
     spill_dir: Annotated[
         Path | None, option("--spill-dir", "Keep the edges in this folder, not in memory.")
     ] = None,
+    resume: Annotated[
+        bool, option("--resume", "Send only what an earlier run like this one did not.")
+    ] = False,
 ) -> None:
     """Send a graph to a stream as (node, neighbours) records, in random order."""
     from clago_stream.graph.disk import DiskGraph
     from clago_stream.graph.graph import Graph
     from clago_stream.graph.read import read_disk_graph, read_graph
     from clago_stream.pipeline import producer
+    from clago_stream.pipeline.resume import NOTHING, catch_up, survey
 
     address = streams.address()
     whole_number("passes", passes, 1)
@@ -50,8 +54,13 @@ def produce(
             loaded = read_graph(graph, reading)
         else:
             loaded = stack.enter_context(closing(read_disk_graph(graph, spill_dir, reading)))
-        with closing(address.sink(partitions)) as sink, progress("Producing") as report:
-            sent = producer.produce(loaded, sink, passes, seed, report)
+        sink, found = stack.enter_context(closing(address.sink(partitions))), NOTHING
+        if resume:  # with the sink open, the stream exists, and a log is locked and ends cleanly
+            with closing(address.source()) as source, progress("Reading the stream") as report:
+                held = survey(source, report)
+            found = catch_up(producer.packed_frames(loaded, passes, seed), held, sink)
+        with progress("Producing") as report:
+            sent = producer.produce(loaded, sink, passes, seed, report, found)
     logger.info(
         f"Sent {sent:,} records to {sink.name}: {loaded.node_count:,} nodes and "
         f"{loaded.edge_count:,} edges, {passes} {'pass' if passes == 1 else 'passes'}."

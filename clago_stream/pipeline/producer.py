@@ -1,6 +1,7 @@
 """Send a graph as (node, neighbours) records, in random order."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
+from itertools import compress, count
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.sparse import csr_array
 from clago_stream.graph.disk import DiskGraph
 from clago_stream.graph.graph import Graph
 from clago_stream.model.batch import UNWEIGHTED, Batch, Indices
+from clago_stream.pipeline.resume import NOTHING, Found
 from clago_stream.records.frame import pack
 from clago_stream.records.parts import split
 from clago_stream.records.records import Integers, Records, check_degree, check_ids
@@ -73,22 +75,18 @@ def _records(batch: Batch, ids: NDArray[Any]) -> Records:
     return Records(degrees, rank[places], batch.weights, ids[distinct[by_first_use]].tolist())
 
 
-def produce(
-    graph: Graph | DiskGraph,
-    sink: Sink,
-    passes: int,
-    seed: int,
-    report: Callable[[int, int | None], None] | None = None,
-) -> int:
-    """Send every node once a pass, each pass in a new order, and return the number of records.
+def packed_frames(
+    graph: Graph | DiskGraph, passes: int, seed: int, skipped: Container[int] = ()
+) -> Iterator[tuple[bytes, int]]:
+    """Each frame whose number is not `skipped`, with its record count.
 
-    The order depends only on the seed and the ids, not on where the graph is held.
-    `report(sent, total)` is called after each frame. The caller closes the sink.
+    They hold every node once a pass, each pass in a new order. That order depends only on the
+    seed and the ids, not on where the graph is held.
     """
-    total = graph.node_count * whole_number("passes", passes, 1)
+    whole_number("passes", passes, 1)
     random = np.random.default_rng(whole_number("seed", seed, 0))
-    if not total:
-        return 0
+    if not graph.node_count:
+        return
     if isinstance(graph, DiskGraph):
         degrees, weighted = graph.degrees, graph.weighted
     else:
@@ -100,13 +98,32 @@ def produce(
         check_ids(graph.ids.tolist())
 
     record_bytes = _record_bytes(graph.ids, degrees, weighted)
-    sent = 0
+    numbers = count()
     for _ in range(passes):
         frames = list(_frames(random.permutation(graph.node_count).astype(np.int32), record_bytes))
-        for batch in _take_each(graph, frames):
-            for number, value in enumerate(split(pack(_records(batch, graph.ids)))):
-                sink.send(value, same_partition=number > 0)
-            sent += len(batch.nodes)
-            if report:
-                report(sent, total)
-    return sent
+        wanted = [next(numbers) not in skipped for _ in frames]
+        if any(wanted):  # a graph on disk gives only whole passes
+            for batch in compress(_take_each(graph, frames), wanted):
+                yield pack(_records(batch, graph.ids)), len(batch.nodes)
+
+
+def produce(
+    graph: Graph | DiskGraph,
+    sink: Sink,
+    passes: int,
+    seed: int,
+    report: Callable[[int, int | None], None] | None = None,
+    found: Found = NOTHING,
+) -> int:
+    """Send the frames that were not `found` on the stream, and return the records added to it.
+
+    `report(done, total)` is called after each frame. The caller closes the sink.
+    """
+    done = found.records
+    for frame, records in packed_frames(graph, passes, seed, found.numbers):
+        for number, value in enumerate(split(frame)):
+            sink.send(value, same_partition=number > 0)
+        done += records
+        if report:
+            report(done, graph.node_count * passes)
+    return graph.node_count * passes - found.records

@@ -3,6 +3,7 @@
 import os
 import struct
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from clago_stream.errors import InputError
 from clago_stream.records.frame import MAGIC, MAX_FRAME_BYTES, PART, VERSION
@@ -14,14 +15,14 @@ _PREFIX = bytes([MAGIC, VERSION, PART, 0])
 _HEADER = struct.Struct("<4s8sII")  # prefix, tag, part number, part count
 
 
-def split(frame: bytes) -> Iterator[bytes]:
-    """The messages that carry a frame: itself, if it fits."""
+def split(frame: bytes, tag: bytes | None = None) -> Iterator[bytes]:
+    """The messages that carry a frame: itself, if it fits. `tag` is that of parts sent before."""
     if len(frame) <= PART_BYTES:
         yield frame
         return
     if len(frame) > MAX_FRAME_BYTES:
         raise InputError(f"a record takes {len(frame):,} bytes; the limit is {MAX_FRAME_BYTES:,}")
-    tag = os.urandom(8)  # not from the seed: two producers may share one
+    tag = tag or os.urandom(8)  # not from the seed: two producers may share one
     starts = range(0, len(frame), PART_BYTES)
     for number, start in enumerate(starts):
         yield _HEADER.pack(_PREFIX, tag, number, len(starts)) + frame[start : start + PART_BYTES]
@@ -35,6 +36,16 @@ class Joined(bytes):
     """
 
     frame: bytes
+
+
+class Unfinished(NamedTuple):
+    """A partition ends in the first `arrived` of so many `parts`, which hold `start`."""
+
+    partition: int
+    tag: bytes
+    arrived: int
+    parts: int
+    start: bytes
 
 
 class _Group:
@@ -89,6 +100,14 @@ class Assembler:
                 joined.append(self._open.pop(message.partition).message())
             joined.append(message)
         return joined
+
+    def unfinished(self) -> list[Unfinished]:
+        """The runs that the rest of their parts would still make whole."""
+        return [
+            Unfinished(partition, *group.expected, b"".join(group.payloads))
+            for partition, group in self._open.items()
+            if group.whole
+        ]
 
     def _add_part(self, message: Message, value: bytes | memoryview) -> Iterator[Message]:
         _, tag, number, count = _HEADER.unpack_from(value)

@@ -52,6 +52,10 @@ class LogSink:
         with explaining("write", self._path):
             self._append(b"".join((message_head(len(value), crc32c(value)), value, END_MARK)))
 
+    def send_to(self, partition: int, value: bytes) -> None:
+        """A log has one partition."""
+        self.send(value)
+
     def sync(self) -> None:
         """Make the messages sent so far durable."""
         with explaining("write", self._path):
