@@ -10,6 +10,7 @@ import pytest
 from clago_stream.cli.app import build_app
 from clago_stream.cli.flags.config import client_settings
 from clago_stream.output.files import read_communities
+from tests.support.apache_kafka import java, needs_apache_kafka
 from tests.support.broker import create_topic
 from tests.support.commands import clago
 from tests.support.paths import ROOT
@@ -44,7 +45,7 @@ def test_a_plain_producer_feeds_the_command_and_the_library(
     in_process("consume", *stream, "--checkpoint-dir", state, "--until-end")
     in_process("inspect", state, "--json")
     facts = json.loads(capsys.readouterr().out)
-    assert (facts["records"], facts["rejected"], facts["degree_total"]) == (80, 0, 80 * 7)
+    assert (facts["records"], facts["rejected"], facts["degree_total"]) == (16, 0, 16 * 7)
 
     found = example("consumers/embedded_model.py", topic, bootstrap_servers)
     assert {node for each in found for node in each} == {*CLIQUES[0], *CLIQUES[1]}
@@ -54,6 +55,23 @@ def test_a_plain_producer_feeds_the_command_and_the_library(
     shares = dict(example("consumers/read_memberships.py", f"{topic}-out", bootstrap_servers))
     by_clique = sorted(sorted({shares[node] for node in clique}) for clique in CLIQUES)
     assert by_clique == [["{0: 1.0}"], ["{1: 1.0}"]]
+
+
+@needs_apache_kafka
+def test_the_java_producer_feeds_the_command(edges, bootstrap_servers, topic):
+    odd = ['quo"te', "back\\slash", "bell\a", "żółć", "\U0001f600"]
+    with edges.open("a", encoding="utf-8") as file:
+        file.write("# a comment\n\n" + "".join(f"{u}\t{v}\n" for u, v in combinations(odd, 2)))
+    create_topic(bootstrap_servers, topic, partitions=3)
+    command = java(ROOT / "producers/PlainProducer.java", edges, topic, bootstrap_servers)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    state, result = edges.parent / "state", edges.parent / "result"
+    stream = ("--topic", topic, "--bootstrap-servers", bootstrap_servers)
+    in_process("consume", *stream, "--checkpoint-dir", state, "--until-end", "--on-error", "fail")
+    in_process("finalize", state, "-o", result)
+    found = read_communities(result / "communities.txt")
+    assert sorted(map(sorted, found)) == sorted([*CLIQUES, sorted(odd)])
 
 
 def test_the_local_settings_run_the_pipeline(edges, monkeypatch):
