@@ -152,6 +152,16 @@ def test_a_topic_opens_while_a_partition_has_no_leader(cluster, topic):
     assert sorted(values_of(messages_of(topic, cluster.address))) == [b"0", b"1"]
 
 
+def test_a_topic_opens_while_a_bootstrap_server_is_frozen(cluster, topic):
+    create(cluster, topic, [[1]])
+    healthy, frozen = cluster.brokers[1], cluster.brokers[3]
+    # The client picks one at random.
+    servers = ",".join([healthy.address, *[frozen.address] * 20])
+    with away(frozen, "freeze"), closing(KafkaSink(topic, servers)) as sink:
+        sink.send(b"sent")
+    assert values_of(messages_of(topic, cluster.address)) == [b"sent"]
+
+
 @pytest.mark.parametrize("how", ["kill", "freeze"])
 def test_messages_keep_their_order_through_a_change_of_leader(cluster, topic, how):
     create(cluster, topic, [[2, 1, 3]])
@@ -174,7 +184,7 @@ def test_acks_1_keeps_the_order_of_batches_that_are_refused_at_first(cluster, to
         KafkaAdminClient(bootstrap_servers=cluster.address) as admin,
     ):
         sink.send(b"0")
-        sink.flush()
+        read_topic(cluster.address, topic, 1)  # until it is replicated, acks=1 may lose it
         admin.alter_partition_reassignments({TopicPartition(topic, 0): [2, 3]})
         for _ in range(300):
             if admin.describe_topics([topic])[0]["partitions"][0]["leader_id"] != 1:
