@@ -61,4 +61,6 @@ def frame(result: Result, library: str) -> Any:
 def node_clustering(result: Result, graph: Any) -> Any:
     cdlib, used = _library("cdlib", "to_cdlib"), dict(result.summary["settings"])
     overlap = result.summary["overlapping_nodes"] > 0
-    return cdlib.NodeClustering(communities(result), graph, "CLAGO", used, overlap)
+    return cdlib.NodeClustering(
+        list(filter(None, communities(result))), graph, "CLAGO", used, overlap
+    )

@@ -203,6 +203,7 @@ class Refined(Learned):
         _, self._degrees = graph.records(Threads(1))
         self._facts = {name: result.summary[name] for name in ("noise", "settings")}
         self._terms = _terms(settings, self._degrees, graph.edge_count, result.summary["noise"])
+        self._next_id: int | None = result.summary.get("next_id")  # if its ids last
         self._growing: Placer | None = None  # what records change, in the fit's numbering
         self._placer: Placer | None = None  # what `place` reads, in the current numbering
 
@@ -213,7 +214,13 @@ class Refined(Learned):
     def _new_placer(self) -> Placer:
         memberships = self._current().memberships
         if self._growing is None:
-            return Placer(memberships, self._degrees, self._terms)
+            terms = self._terms
+            if self._next_id is not None:  # a column for every id so far, the ended ones empty
+                memberships = memberships.copy()
+                memberships.resize(memberships.shape[0], self._next_id)
+                ended = self._next_id - self._current().summary["communities"]
+                terms = terms._replace(most_communities=terms.most_communities + ended)
+            return Placer(memberships, self._degrees, terms)
         return Placer(memberships, self._growing.degrees, self._growing.terms)
 
     def _absorb(self, batch: Batch) -> None:
@@ -225,7 +232,10 @@ class Refined(Learned):
         started, shares = time.perf_counter(), self._growing.memberships()
         settings = self.settings
         facts = self._facts | {"settings": self._facts["settings"] | vars(settings.result)}
-        return make_result(self._names.ids(), shares, settings.result, facts, started)
+        ids = None
+        if self._next_id is not None:
+            ids, facts = np.arange(shares.shape[1]), facts | {"next_id": shares.shape[1]}
+        return _by_id(make_result(self._names.ids(), shares, settings.result, facts, started, ids))
 
     def _weigh(self, neighbours: Indices, weights: Weights) -> tuple[NDArray[Any], Weights]:
         self._placer = self._placer or self._new_placer()

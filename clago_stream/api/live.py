@@ -80,7 +80,8 @@ class LiveClago:
             raise InputError("the graph and the fit have no node in common")
         shares = sp.vstack([shares, sp.csr_array((1, shares.shape[1]))], format="csr")[places]
         self._tracker = Tracker(self._settings, Threads(self._threads))
-        self._tracker.start(loaded, shares, -math.inf if time is None else time)
+        next_id = fitted.summary_.get("next_id", 0)
+        self._tracker.start(loaded, shares, -math.inf if time is None else time, next_id)
         return self
 
     def update(self, records: Iterable[Any]) -> list[Event]:

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 Report = Callable[[int, int | None], None]
 
 PAPER_PASSES = 15  # what the paper uses on all but its largest graph
+LEAST_MEAN_WEIGHT = 1e-305  # the objective divides by it
 ARCS_AT_ONCE = 2**18  # a shuffled batch of 1 MB is still in the cache when the kernel reads it
 
 logger = logging.getLogger(__name__)
@@ -159,6 +160,10 @@ def refine(
 
     with closing(Threads(settings.search.threads)) as threads:
         records, degrees = graph.records(threads)
+        if degrees.sum() < arcs * LEAST_MEAN_WEIGHT:
+            raise InputError(
+                f"the mean weight is below {LEAST_MEAN_WEIGHT:g}: scale the weights up"
+            )
         refinement = Refinement(
             records,
             degrees,

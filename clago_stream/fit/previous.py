@@ -1,6 +1,5 @@
 """An earlier result: a start for the next fit, and the ids that its communities hand on."""
 
-import json
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
@@ -16,7 +15,7 @@ from clago_stream.fit.results import Result
 from clago_stream.graph.ids import places_in
 from clago_stream.live.identity import succession
 from clago_stream.model.batch import Indices
-from clago_stream.output.memberships import read_memberships
+from clago_stream.output.memberships import read_memberships, read_next_id
 from clago_stream.records.node_table import NodeTable
 
 
@@ -43,11 +42,7 @@ class Previous:
                 f"--previous {path} is not a result: it has no memberships.csv. "
                 "Leave the flag out for the first run"
             )
-        next_id = 0
-        summary = (path if path.is_dir() else path.parent) / "summary.json"
-        with suppress(OSError, ValueError, LookupError, TypeError):  # a first result has none
-            next_id = int(json.loads(summary.read_bytes())["next_id"])
-        return cls(*read_memberships(path), next_id)
+        return cls(*read_memberships(path), read_next_id(path))
 
     def rows_for(self, ids: NDArray[Any]) -> sp.csr_array:
         """Its gamma for these nodes. A node that is new gets an empty row."""

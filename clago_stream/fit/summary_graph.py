@@ -46,7 +46,9 @@ def summaries_suffice(snapshot: Snapshot) -> bool:
         return True
     if snapshot.summary_size:
         state = f"the checkpoint's summaries are still filling ({filled:.0%} of the degree)"
-        remedy = "consume every node's record once more"
+        remedy = (
+            "consume every node's record once more (into a new folder, if most nodes have none)"
+        )
     else:
         state = "the checkpoint has no summaries"
         remedy = f"consume one more pass with --summary-size {SUMMARY_SIZE}"
@@ -123,6 +125,11 @@ class SummaryGraph:
         meanings = gamma.gamma((counts.T @ gamma.gamma(shares, 0.0)).tocsr(), gamma.PAPER_ALPHA)
         labels = np.full(len(unheard), gamma.NO_COMMUNITY, np.int32)
         labels[unheard] = gamma.strongest(counts[unheard] @ meanings)
+        # More of them than the community's records dropped: they have lost their edges instead.
+        summaries, named = snapshot.summaries, (labels >= 0) & (self.order >= snapshot.unsummarised)
+        dropped = shares.sign().T @ (summaries.degrees - summaries.lengths)[self.order]
+        too_many = np.bincount(labels[named], minlength=len(dropped)) > dropped
+        labels[named & too_many[labels]] = gamma.NO_COMMUNITY
         placed = gamma.partition_matrix(labels)
         placed.resize(shares.shape)
         return shares + placed

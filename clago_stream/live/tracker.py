@@ -63,11 +63,14 @@ class Tracker:
         self._settled_size = 0  # of the graph, at the last settling
         self.unsettled = 0  # edits
 
-    def start(self, graph: Graph, gamma: sp.csr_array, time: float = -np.inf) -> Update:
-        """Begin from a batch result, whose community numbers become the ids."""
+    def start(
+        self, graph: Graph, gamma: sp.csr_array, time: float = -np.inf, next_id: int = 0
+    ) -> Update:
+        """Begin from a batch result, whose numbers become the ids. New ids start at `next_id`."""
         self.graph = LiveGraph.of(graph, self.settings.window, time)
         left_out = self._clustering.start(self.graph.adjacency(), gamma)
         self._identity = Identity(self._clustering.cover)
+        self._identity.next_id = max(self._identity.next_id, next_id)
         return self._settle(self.graph.take_stir() + left_out)
 
     def apply(self, edits: Edits) -> list[Update]:

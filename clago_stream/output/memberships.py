@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import math
 import re
 from itertools import islice
@@ -58,6 +59,15 @@ def read_memberships(path: Path, encoding: str | None = None) -> tuple[list[str]
     """The ids, and their gamma with a column for each community number. `path` may be OUT."""
     path = path / "memberships.csv" if path.is_dir() else path
     return parse_memberships(read_text(path, encoding), path)
+
+
+def read_next_id(path: Path) -> int:
+    """Ids below this have been used, if not all by this result. One whose ids do not last has 0."""
+    summary = (path if path.is_dir() else path.parent) / "summary.json"
+    try:
+        return int(json.loads(summary.read_bytes())["next_id"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return 0
 
 
 def holds_memberships(text: str) -> bool:

@@ -6,12 +6,14 @@ from itertools import combinations
 import networkx as nx
 import pytest
 
-from clago_stream import Clago, InputError
+from clago_stream import Clago, InputError, LiveClago
+from clago_stream.cli.consume import consume
 from clago_stream.cli.finalize import finalize
 from clago_stream.cli.run import run
 from tests.support.commands import clago
-from tests.support.live_streams import lines, result_of
+from tests.support.live_streams import lines, packed, result_of
 from tests.support.paths import VERSION_1
+from tests.support.streams import log_of
 
 A, B, C, D = (
     list(range(first, first + size)) for first, size in ((0, 20), (20, 16), (40, 12), (60, 8))
@@ -96,3 +98,19 @@ def test_refusals(tmp_path):
         nightly(tmp_path, D)
     with pytest.raises(InputError, match="keeps its own ids"):
         finalize(VERSION_1 / "live", tmp_path / "live", previous=tmp_path / "out")
+
+
+def test_lasting_ids_go_on_through_records_and_into_live_clustering(tmp_path):
+    model = Clago(k=3).fit(edges_of(B, C), previous=Clago().fit(edges_of(A, B, C, D)))
+    assert model.to_cdlib().communities == [B, C]
+    live = LiveClago().start(model, edges_of(B, C))
+    assert live.update([(node, D) for node in D])[0]["to"] == [4]
+    model.partial_fit([(node, A) for node in A])
+    assert (model.communities_, model.summary_["next_id"]) == ([[], B, C, [], A], 5)
+
+    nightly(tmp_path, A, B, C)
+    nightly(tmp_path, A, B)
+    log = log_of(tmp_path / "log", packed([node, D] for node in D)).log
+    start = {"start_from": tmp_path / "out", "graph": tmp_path / "edges.txt"}
+    consume(tmp_path / "state", log, live=True, until_end=True, **start)
+    assert lines(tmp_path / "state/events.jsonl")[-1]["to"] == [3]

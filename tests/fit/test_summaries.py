@@ -265,3 +265,17 @@ def test_reading_again_takes_a_later_record_from_an_added_partition(
             ["a", "new"],
             ["x", "y"],
         ]
+
+
+def test_one_cut_record_does_not_bring_back_nodes_that_lost_their_edges():
+    def users(items):
+        return [(f"user{user}", [f"item{each}" for each in items]) for user in range(30)]
+
+    hub = ("hub", [f"user{user}" for user in range(30)] + [f"item{each}" for each in range(11)])
+    model = Clago().partial_fit([*users(range(30)), *users(range(15)), hub])
+    assert model.summary_["unassigned_nodes"] == 15
+
+
+def test_weights_too_small_to_divide_by_are_refused():
+    with pytest.raises(InputError, match="scale the weights up"):
+        _ = Clago().partial_fit([(1, [2, 3], [1e-320] * 2)]).labels_

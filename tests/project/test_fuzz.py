@@ -123,7 +123,7 @@ layouts = st.lists(st.tuples(anything, type_codes, st.lists(numbers | words, max
 def test_a_checkpoint_is_read_or_refused_even_with_a_true_checksum(folder, content):
     (folder / "checkpoint-1.clago").write_bytes(content)
     with suppress(ClagoError):
-        _, (_, arrays) = read_newest(folder)
+        _, (_, arrays, _) = read_newest(folder)
         assert content == sealed(content[:-4])
         assert sum(array.nbytes for array in arrays.values()) < len(content)
         inspect(folder, as_json=True)

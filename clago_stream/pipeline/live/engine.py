@@ -14,7 +14,7 @@ from clago_stream.live.identity import Event
 from clago_stream.live.tracker import Tracker
 from clago_stream.model.adjacency import degrees
 from clago_stream.model.threads import Threads
-from clago_stream.output.memberships import memberships_in
+from clago_stream.output.memberships import memberships_in, read_next_id
 from clago_stream.pipeline.engine import LIVE, refuse_conflicts
 from clago_stream.pipeline.live import output
 from clago_stream.pipeline.live.journal import Journal
@@ -115,7 +115,8 @@ class LiveEngine:
 
             graph = read_graph(options.graph, setup.reading)
             gamma = memberships_in(graph, options.start_from, setup.reading.encoding)
-            engine._opening = engine.tracker.start(graph, gamma).events
+            next_id = read_next_id(options.start_from)
+            engine._opening = engine.tracker.start(graph, gamma, next_id=next_id).events
         return engine
 
     def journal(self, source: Source) -> Source:
