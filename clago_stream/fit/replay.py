@@ -33,9 +33,8 @@ POLL_SECONDS = 0.5
 def _decoded(
     source: Source, bookmark: Bookmark | None, table: NodeTable
 ) -> Iterator[tuple[list[Message], Decoded]]:
-    source.seek(bookmark)  # refuses another stream
     source.seek(None)
-    source.stop_at(bookmark)
+    source.stop_at(bookmark)  # refuses another stream
     assembler, decoder = Assembler(), Decoder(table)
     while not source.finished():
         messages = assembler.join(source.poll(POLL_SECONDS))

@@ -15,6 +15,7 @@ from clago_stream.records.parts import Assembler, Joined
 from clago_stream.transport.source import Source
 
 POLL_SECONDS = 0.1  # the longest that an idle consumer takes to notice a signal
+LOOK_SECONDS = 1.0  # how often an idle consumer looks whether its positions have moved
 _LEAST_RECORD_BYTES = 3  # [0, []] in msgpack
 
 
@@ -33,6 +34,10 @@ def _most_records(message: Message) -> int:
     return 1 + len(value or b"") // _LEAST_RECORD_BYTES
 
 
+def _reach(bookmark: dict[str, Any]) -> int:
+    return int(sum(bookmark["positions"].values()))
+
+
 class Reader(Generic[WorkT]):
     """The only user of the source and of the engine's decoding half while the consumer runs."""
 
@@ -48,6 +53,8 @@ class Reader(Generic[WorkT]):
         self._assembler = Assembler()
         self._waiting: deque[Message] = deque()
         self._last: dict[int, Message] = {}
+        self._next_look = 0.0
+        self._saved_reach = _reach(source.bookmark({}))
         self._begin_interval()
 
     def steps(self, should_stop: Callable[[], bool], resumed: bool) -> Iterator[WorkT | Barrier]:
@@ -64,7 +71,7 @@ class Reader(Generic[WorkT]):
             if self._is_due():
                 yield self._barrier()
         was_empty = not (resumed or self._last or self._failure) and self._source.finished()
-        if self._changed or was_empty:
+        if self._changed or was_empty or (not self._failure and self._has_moved()):
             yield self._barrier()
         if self._failure is not None:
             raise self._failure
@@ -104,9 +111,19 @@ class Reader(Generic[WorkT]):
     def _is_due(self) -> bool:
         if self._schedule.records is not None and self._records >= self._schedule.records:
             return True
-        return self._changed and time.monotonic() >= self._deadline
+        if time.monotonic() < self._deadline:
+            return False
+        if self._changed or time.monotonic() < self._next_look:
+            return self._changed
+        self._next_look = time.monotonic() + LOOK_SECONDS
+        return self._has_moved()
+
+    def _has_moved(self) -> bool:
+        """Aborted messages and markers move a position too. Unsaved, they would expire unread."""
+        return _reach(self._source.bookmark(self._last)) > self._saved_reach
 
     def _barrier(self) -> Barrier:
         barrier = Barrier(self._source.bookmark(self._last), self._engine.decoder_snapshot())
+        self._saved_reach = _reach(barrier.bookmark)
         self._begin_interval()
         return barrier

@@ -3,7 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+from clago_stream.errors import ClagoError
 from clago_stream.records.message import Message
+
+
+class Truncated(ClagoError):
+    """The stream has lost messages that it delivered. Only `seek` can go back to where it ends."""
 
 
 class Source(Protocol):
@@ -14,7 +19,7 @@ class Source(Protocol):
 
     @property
     def connected(self) -> bool:
-        """False while the brokers do not answer. Any thread may read it."""
+        """False while any of the stream is out of reach. Any thread may read it."""
 
     @property
     def problem(self) -> str | None:
@@ -43,7 +48,10 @@ class Source(Protocol):
         """Tell lag tools of a durable checkpoint, from any thread. It neither waits nor fails."""
 
     def lag(self) -> int | None:
-        """Messages of a topic, or bytes of a log, undelivered at the last poll. For any thread."""
+        """Messages of a topic, or bytes of a log, undelivered at the last poll. For any thread.
+
+        None if unknown. It is never 0 while some of the stream is out of reach.
+        """
 
     def close(self) -> None:
         """Release files and connections."""

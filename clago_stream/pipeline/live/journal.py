@@ -62,14 +62,21 @@ class Journal:
         positions = self._saved[0]
         segments.survey()
         joins_on = covers(positions, segments.start)
-        if joins_on and segments.bookmark and not covers(positions, segments.end):
-            self._source.seek(segments.bookmark)  # refuses a stream that has changed since
-        self._source.seek(_inner(bookmark))
-        if not joins_on:
-            logger.warning(
-                f"{segments.folder} does not reach back to this checkpoint and is discarded: "
-                "a repeated seq may hold another entry"
-            )
+        is_ahead, cut_ahead = not covers(positions, segments.end), {}
+        if joins_on and is_ahead and segments.bookmark:
+            cut_ahead = self._seek_source(segments.bookmark)  # refuses a stream that has changed
+        if cut := self._seek_source(_inner(bookmark)):
+            positions = positions | cut
+            self._saved = [positions]
+        if cut or cut_ahead or not joins_on:
+            if is_ahead or not joins_on:
+                fault = (
+                    "holds lost messages" if joins_on else "does not reach back to this checkpoint"
+                )
+                logger.warning(
+                    f"{segments.folder} {fault} and is discarded: "
+                    "a repeated seq may hold another entry"
+                )
             segments.clear()
         ends = segments.end
         self._written = positions | {p: max(ends[p], positions.get(p, 0)) for p in ends}
@@ -93,8 +100,9 @@ class Journal:
 
     def bookmark(self, last_applied: Mapping[int, Message]) -> dict[str, Any]:
         positions = (self._saved[0] if self._saved else {}) | _after(last_applied.values())
-        self._saved = [positions, *self._saved][:KEPT]
-        self._segments.close()
+        if [positions] != self._saved[:1]:
+            self._saved = [positions, *self._saved][:KEPT]
+            self._segments.close()
         messages = {p: message for p, message in last_applied.items() if p != TICKS}
         return self._source.bookmark(messages) | {_KEY: self._saved}
 
@@ -108,6 +116,12 @@ class Journal:
     def close(self) -> None:
         """The source is its opener's to close."""
         self._segments.close()
+
+    def _seek_source(self, bookmark: Mapping[str, Any]) -> Positions:
+        """Return the positions that went back, since the stream was truncated."""
+        self._source.seek(bookmark)
+        reached = self._source.bookmark({})["positions"]
+        return {p: reached[p] for p, at in bookmark["positions"].items() if reached[p] < at}
 
     def _poll_source(self, timeout: float) -> list[Message]:
         polled = self._ticker.poll(self._source, timeout, self._written.get(str(TICKS), 0))

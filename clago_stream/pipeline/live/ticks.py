@@ -39,7 +39,8 @@ class Ticker:
         tick = Message(TICKS, number, number + 1, None, None)
         if not self.following:
             return [tick] if self.owed and source.finished() else self._dated(source.poll(timeout))
-        if self._owed_since is not None and source.lag() == 0:
+        # The lag does not reach 0 while a partition is away, however well the others go.
+        if self._owed_since is not None and (source.lag() == 0 or not source.connected):
             if time.monotonic() - self._owed_since >= TRICKLE_SECONDS:
                 return [tick._replace(timestamp=_now() if source.connected else None)]
             timeout = min(timeout, BURST_SECONDS)

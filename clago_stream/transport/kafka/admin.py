@@ -1,120 +1,78 @@
-"""A reader's requests other than fetches: what the topic is now, and the group's offsets.
+"""What a topic is now: its id, its partitions and their leaders."""
 
-kafka-python's admin calls take no timeout, so they run in threads that nobody has to wait for.
-"""
-
-import logging
 import threading
-from collections.abc import Mapping
-from concurrent.futures import Future
-from typing import Any, NamedTuple
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import NamedTuple, TypeVar
 
-from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition
+from kafka import KafkaAdminClient
 from kafka.errors import KafkaTimeoutError, NoError, UnknownTopicOrPartitionError, for_code
 
 from clago_stream.transport.kafka.client import Connector
 
-logger = logging.getLogger(__name__)
+# A hung broker keeps a request until it times out, so another is asked after this long.
+ASK_AGAIN_SECONDS = 0.5
+NO_LEADER = NO_EPOCH = -1
 
-# A new group has no coordinator for a moment, so a commit is tried again soon, then less often.
-FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS = 0.1, 10.0
-# How long closing waits for the last commit. Docker allows ten seconds for the whole stop.
-CLOSE_SECONDS = 2.0
+Answer = TypeVar("Answer")
+
+
+class Leader(NamedTuple):
+    """Each election raises the epoch."""
+
+    broker: int
+    epoch: int
 
 
 class Layout(NamedTuple):
     """A missing topic has no partitions. Brokers before Kafka 2.8 give no id."""
 
     topic_id: str | None
-    partitions: list[int]
+    leaders: dict[int, Leader]
 
 
-class TopicAdmin:
-    def __init__(self, connector: Connector, topic: str, group: str | None) -> None:
-        self._connector = connector
-        self._topic = topic
-        self._group = group
-        self._admin = connector.connect(KafkaAdminClient)
-        self._describing: Future[Layout] | None = None
-        self._unsent: Mapping[int, int] | None = None
-        self._failure: str | None = None
-        self._said_failure = self._closed = False
-        self._changed = threading.Condition()
-        if group:
-            threading.Thread(target=self._keep_committing, name="commit", daemon=True).start()
+def in_background(request: Callable[[], Answer]) -> Future[Answer]:
+    """kafka-python's calls block, so they run in threads that nobody has to wait for."""
+    answer: Future[Answer] = Future()
 
-    def layout(self, timeout_ms: float) -> Layout:
-        if self._describing is None or self._describing.done():
-            self._describing = Future()
-            threading.Thread(target=self._describe, args=[self._describing], daemon=True).start()
+    def run() -> None:
         try:
-            return self._describing.result(timeout_ms / 1000)
-        except TimeoutError:
-            raise KafkaTimeoutError(f"no answer in {timeout_ms / 1000:g} s") from None
-
-    def commit(self, positions: Mapping[int, int]) -> None:
-        """Return at once. Newer positions replace any that have not been sent."""
-        if self._group and positions:
-            with self._changed:
-                self._unsent = positions
-                self._changed.notify_all()
-
-    def close(self) -> None:
-        with self._changed:
-            if not self._changed.wait_for(lambda: self._unsent is None, CLOSE_SECONDS):
-                self._say_failure()
-            self._closed, self._unsent = True, None
-            self._changed.notify_all()
-        self._admin.close()
-
-    def _describe(self, answer: Future[Layout]) -> None:
-        try:
-            (found,) = self._admin.describe_topics([self._topic])
-            if found["error_code"] not in (NoError.errno, UnknownTopicOrPartitionError.errno):
-                raise for_code(found["error_code"])()
-            topic_id = str(found.get("topic_id") or "")
-            partitions = sorted(each["partition_index"] for each in found["partitions"])
-            answer.set_result(Layout(topic_id if topic_id.strip("0-") else None, partitions))
+            answer.set_result(request())
         except Exception as error:
             answer.set_exception(error)
 
-    def _keep_committing(self) -> None:
-        pause = FIRST_RETRY_SECONDS
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._unsent or self._closed)
-                if (positions := self._unsent) is None or self._closed:
-                    return
-            failure = self._send(positions)
-            with self._changed:
-                self._failure = failure
-                if failure is None:
-                    pause, self._said_failure = FIRST_RETRY_SECONDS, False
-                    if self._unsent is positions:
-                        self._unsent = None
-                        self._changed.notify_all()
-                else:
-                    if pause > CLOSE_SECONDS:
-                        self._say_failure()
-                    self._changed.wait(pause)
-                    pause = min(2 * pause, LAST_RETRY_SECONDS)
+    threading.Thread(target=run, name="ask", daemon=True).start()
+    return answer
 
-    def _send(self, positions: Mapping[int, int]) -> str | None:
-        """Return why it failed, if it did."""
-        offsets: dict[Any, Any] = {
-            TopicPartition(self._topic, partition): OffsetAndMetadata(offset, "", -1)
-            for partition, offset in positions.items()
+
+class TopicAdmin:
+    def __init__(self, connector: Connector, topic: str) -> None:
+        self._topic = topic
+        self._admin = connector.connect(KafkaAdminClient)
+        self._unanswered: list[Future[Layout]] = []
+
+    def layout(self, seconds: float) -> Layout:
+        deadline = time.monotonic() + seconds
+        # A slow broker's answer to the last call still counts, unless it has been lying here.
+        asked = self._unanswered = [each for each in self._unanswered if not each.done()]
+        while (left := deadline - time.monotonic()) > 0:
+            asked.append(in_background(self._describe))  # it goes to the least busy broker
+            for answer in wait(asked, min(left, ASK_AGAIN_SECONDS), FIRST_COMPLETED).done:
+                self._unanswered = []
+                return answer.result()
+        raise KafkaTimeoutError(f"no answer in {seconds:g} s")
+
+    def close(self) -> None:
+        self._admin.close()
+
+    def _describe(self) -> Layout:
+        (found,) = self._admin.describe_topics([self._topic])
+        if found["error_code"] not in (NoError.errno, UnknownTopicOrPartitionError.errno):
+            raise for_code(found["error_code"])()
+        topic_id = str(found.get("topic_id") or "")
+        leaders = {
+            each["partition_index"]: Leader(each["leader_id"], each.get("leader_epoch", NO_EPOCH))
+            for each in found["partitions"]
         }
-        try:
-            results = self._admin.alter_group_offsets(self._group, offsets)
-        except Exception as error:  # whatever it is, it must not stop the consumer
-            return self._connector.reason(error)
-        return next((kind.__name__ for kind in results.values() if kind is not NoError), None)
-
-    def _say_failure(self) -> None:
-        if not self._said_failure:
-            self._said_failure = True
-            logger.warning(
-                f"cannot commit offsets to group {self._group}, so lag tools are behind "
-                f"(checkpoints are not affected): {self._failure or 'no answer'}"
-            )
+        return Layout(topic_id if topic_id.strip("0-") else None, dict(sorted(leaders.items())))

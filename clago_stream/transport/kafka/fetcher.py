@@ -1,14 +1,19 @@
-"""kafka-python's consumer for one topic, in terms of partition numbers and Messages."""
+"""kafka-python's consumer for one topic, in terms of partition numbers and Messages.
+
+Its public calls neither take nor give leader epochs, so some of this reaches behind them.
+"""
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from kafka import KafkaConsumer, TopicPartition
-from kafka.errors import KafkaError, KafkaTimeoutError
+from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
+from kafka.errors import KafkaError, KafkaTimeoutError, NoError, for_code
+from kafka.protocol.consumer import OffsetForLeaderEpochRequest
 
 from clago_stream.errors import ClagoError
 from clago_stream.records.message import Message
+from clago_stream.transport.kafka.admin import NO_EPOCH, NO_LEADER, Leader
 from clago_stream.transport.kafka.client import Connector
 from clago_stream.transport.kafka.unpack import as_message, unpack_directly
 
@@ -41,34 +46,73 @@ class Fetcher:
             metrics_enabled=False,
         )
         self._direct = unpack_directly(self._consumer)
+        self._manager = self._consumer._fetcher._manager
 
     def assign(self, partitions: Iterable[int]) -> None:
+        """None of them is fetched until `read_from`."""
         self._consumer.assign(self._keys(partitions))
+        self._consumer.pause(*self._consumer.assignment())
+        for key in self._consumer.assignment():
+            self._consumer.seek(key, 0)  # the client refuses to poll while any has no position
 
-    def beginnings(self, timeout_ms: float) -> dict[int, int]:
-        return self._offsets(self._consumer.beginning_offsets, timeout_ms)
+    def follow(self, leaders: Mapping[int, Leader]) -> None:
+        """Left alone, the client stays with a hung leader until its fetch times out."""
+        cluster = self._manager.cluster
 
-    def ends(self, timeout_ms: float) -> dict[int, int]:
-        return self._offsets(self._consumer.end_offsets, timeout_ms)
+        async def redirect() -> None:
+            deposed = set()
+            for key, leader in zip(self._keys(leaders), leaders.values(), strict=True):
+                if (believed := cluster.leader_for_partition(key)) != leader.broker:
+                    deposed.add(believed)
+                    if leader.broker != NO_LEADER and cluster.broker_metadata(leader.broker):
+                        cluster.update_partition_leader(key, *leader)
+                    cluster.request_update()
+            for broker in deposed - {None, *(leader.broker for leader in leaders.values())}:
+                self._manager.close(broker)
+
+        self._manager.run(redirect)
+
+    def beginnings(self, partitions: Iterable[int]) -> dict[int, int]:
+        """For any thread, as are `ends` and `epoch_end`."""
+        return self._offsets(self._consumer.beginning_offsets, partitions)
+
+    def ends(self, partitions: Iterable[int]) -> dict[int, int]:
+        return self._offsets(self._consumer.end_offsets, partitions)
+
+    def epoch_end(self, partition: int, leader: Leader, epoch: int) -> int | None:
+        """The offset at which the leader's log goes on to a later epoch, if it knows this one."""
+        asked = OffsetForLeaderEpochRequest.OffsetForLeaderTopic.OffsetForLeaderPartition(
+            partition=partition, current_leader_epoch=leader.epoch, leader_epoch=epoch
+        )
+        request = OffsetForLeaderEpochRequest(replica_id=-1, topics=[(self._topic, [asked])])
+
+        async def ask() -> Any:
+            answer = self._manager.send(request, node_id=leader.broker)
+            return await self._manager.wait_for(answer, self._connector.answer_ms)
+
+        (found,) = self._manager.run(ask).topics[0].partitions
+        if found.error_code != NoError.errno:
+            raise for_code(found.error_code)()
+        return found.end_offset if found.end_offset >= 0 else None
 
     def last_seen_end(self, partition: int) -> int:
         """From the latest fetch, so it costs no request."""
-        return self._consumer.highwater(TopicPartition(self._topic, partition)) or 0
+        return self._state(partition).highwater or 0
 
-    def position(self, partition: int) -> int:
-        """How far the client has read, counting what it passes over, like transaction markers."""
-        key = TopicPartition(self._topic, partition)
-        return self._consumer.position(key, timeout_ms=FETCH_WAIT_MS) or 0
+    def position(self, partition: int) -> tuple[int, int]:
+        """How far the client has read, counting what it passes over, and that batch's epoch."""
+        position = self._state(partition).position
+        return position.offset, position.leader_epoch
 
-    def read_only(self, offsets: Mapping[int, int]) -> None:
-        self._consumer.pause(*self._consumer.assignment())
-        for key in self._consumer.assignment():
-            # Paused ones too: the client refuses to poll while any partition has no position.
-            self._consumer.seek(key, offsets.get(key.partition, 0))
-        self._consumer.resume(*self._keys(offsets))
+    def read_from(self, partition: int, offset: int, epoch: int = NO_EPOCH) -> None:
+        """With an epoch, a leader whose log was truncated before `offset` refuses the fetch."""
+        state = self._state(partition)
+        state.seek(OffsetAndMetadata(offset, "", epoch))
+        state.highwater = None
+        self._consumer.resume(TopicPartition(self._topic, partition))
 
-    def pause(self, partition: int) -> None:
-        self._consumer.pause(TopicPartition(self._topic, partition))
+    def pause(self, partitions: Iterable[int]) -> None:
+        self._consumer.pause(*self._keys(partitions))
 
     def fetch(self, timeout_ms: float, most: int | None = None) -> list[list[Message]]:
         """A list for each partition that has messages."""
@@ -81,22 +125,25 @@ class Fetcher:
             raise ClagoError(f"cannot read {self._connector.place}: {reason}") from error
         return [run if self._direct else list(map(as_message, run)) for run in fetched.values()]
 
-    def first_messages(self, offsets: Mapping[int, int], timeout_ms: float) -> Iterator[Message]:
-        """Each partition's message at its offset, or else the next one. This moves the client."""
-        self.read_only(offsets)
-        wanted, heard_at = set(offsets), time.monotonic()
-        while wanted:
-            if fetched := self.fetch(FETCH_WAIT_MS, most=1):
-                yield fetched[0][0]
-                done = {fetched[0][0].partition}
-            else:
-                done = {each for each in wanted if self.position(each) > offsets[each]}
-            for partition in done:
-                self.pause(partition)
-                wanted.discard(partition)
-                heard_at = time.monotonic()
-            if time.monotonic() - heard_at > timeout_ms / 1000:
-                raise KafkaTimeoutError(f"no answer in {timeout_ms / 1000:g} s")
+    def first_messages(self, offsets: Mapping[int, int]) -> Iterator[Message]:
+        """Each paused partition's message at its offset, or else the next one."""
+        others = self._consumer.assignment() - self._consumer.paused()
+        self._consumer.pause(*others)
+        try:
+            for partition, offset in offsets.items():
+                self.read_from(partition, offset)
+            wanted, heard_at = set(offsets), time.monotonic()
+            while wanted:
+                if fetched := self.fetch(FETCH_WAIT_MS, most=1):
+                    yield fetched[0][0]
+                if done := {each for each in wanted if self.position(each)[0] > offsets[each]}:
+                    self.pause(done)
+                    wanted, heard_at = wanted - done, time.monotonic()
+                elif time.monotonic() - heard_at > self._connector.answer_ms / 1000:
+                    raise KafkaTimeoutError("a fetch was not answered")
+        finally:
+            self.pause(offsets)
+            self._consumer.resume(*others)
 
     def close(self) -> None:
         self._consumer.close(autocommit=False, timeout_ms=CLOSE_MS)
@@ -104,14 +151,13 @@ class Fetcher:
     def _keys(self, partitions: Iterable[int]) -> list[Any]:
         return [TopicPartition(self._topic, partition) for partition in partitions]
 
-    def _offsets(self, ask: Any, timeout_ms: float) -> dict[int, int]:
-        deadline = time.monotonic() + timeout_ms / 1000
-        while time.monotonic() < deadline:
-            try:
-                found = ask(list(self._consumer.assignment()), timeout_ms=timeout_ms)
-            except KeyError:
-                # kafka-python's answer if it knows only some partitions' leaders. It is asking.
-                time.sleep(FETCH_WAIT_MS / 1000)
-            else:
-                return {key.partition: found[key] for key in sorted(found)}
-        raise KafkaTimeoutError(f"a partition had no leader for {timeout_ms / 1000:g} s")
+    def _state(self, partition: int) -> Any:
+        return self._consumer._subscription.assignment[TopicPartition(self._topic, partition)]
+
+    def _offsets(self, ask: Any, partitions: Iterable[int]) -> dict[int, int]:
+        try:
+            found = ask(self._keys(partitions), timeout_ms=self._connector.answer_ms)
+        except KeyError:
+            # kafka-python's answer if it knows only some partitions' leaders.
+            raise KafkaTimeoutError("a partition has no leader") from None
+        return {key.partition: offset for key, offset in found.items()}

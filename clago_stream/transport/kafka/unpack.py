@@ -26,19 +26,28 @@ def unpack_directly(consumer: Any) -> bool:
     if kafka.__version__ not in CHECKED_RELEASES:
         return False
     consumer._fetcher.PartitionRecords = type(
-        "DirectRecords", (_Direct, Fetcher.PartitionRecords), {}
+        "DirectRecords", (_Direct, Fetcher.PartitionRecords), {"reading": consumer._subscription}
     )
     return True
+
+
+def _is_aborted(records: Any, batch: Any) -> bool:
+    """Batches come in order. A producer's are aborted from a listed offset up to its marker."""
+    records._consume_aborted_transactions_up_to(batch.last_offset)
+    if batch.is_control_batch:
+        marker = next(iter(batch), None)  # the log cleaner leaves some batches empty
+        if marker is not None and marker.abort:
+            records.aborted_producer_ids.discard(batch.producer_id)
+    return bool(records._is_batch_aborted(batch))
 
 
 class _Direct:
     def _unpack_records(
         self: Any, key: Any, batches: Any, *deserializers: Any
     ) -> Iterator[Message]:
-        if self.aborted_transactions:  # telling which messages they cover is left to the library
-            unpack = Fetcher.PartitionRecords._unpack_records
-            yield from map(as_message, unpack(self, key, batches, *deserializers))
-            return
+        # Else an empty fetch makes the client forget the epoch by which it notices a truncation.
+        self.leader_epoch = self.reading.assignment[key].position.leader_epoch
+        any_aborted = bool(self.aborted_transactions)
         partition, new = key.partition, tuple.__new__  # half the cost of Message()
         while (batch := batches.next_batch()) is not None:
             if self.check_crcs and not batch.validate_crc():
@@ -48,7 +57,9 @@ class _Direct:
             is_modern = batch.magic == 2  # the format since Kafka 0.11
             if is_modern:
                 self.leader_epoch = batch.leader_epoch
-            if not (is_modern and batch.is_control_batch):
+            if not (
+                is_modern and ((any_aborted and _is_aborted(self, batch)) or batch.is_control_batch)
+            ):
                 for record in batch:
                     offset = record.offset
                     self.next_fetch_offset = after = offset + 1

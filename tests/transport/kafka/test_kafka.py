@@ -8,6 +8,7 @@ from kafka import KafkaProducer, TopicPartition
 
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.transport.address import Address
+from clago_stream.transport.kafka import outage as kafka_outage
 from clago_stream.transport.kafka.client import Connector
 from clago_stream.transport.kafka.fetcher import POLL_BYTES
 from clago_stream.transport.kafka.sink import IN_FLIGHT_BYTES, KafkaSink
@@ -111,6 +112,10 @@ def test_a_topic_made_again_is_refused(address, admin, partitions, values, reaso
         time.sleep(0.05)
     create_topic(address.bootstrap_servers, address.topic, partitions)
     write(address, values)
+    if "topic_id" in bookmark:
+        with pytest.raises(InputError, match=r"different stream.*its id is"):
+            read(address, start=bookmark)
+        del bookmark["topic_id"], bookmark["epochs"]  # as from a broker that gives neither
     for use in ("start", "end"):
         with pytest.raises(InputError, match=f"{address.topic} is a different stream.*{reason}"):
             read(address, **{use: bookmark})
@@ -180,7 +185,8 @@ def test_the_command_says_one_line_about_an_unreachable_broker(unreachable, tmp_
     assert Connector("nodes", unreachable, None).answer_ms == 8000  # the documented default
 
 
-def test_a_lost_broker_fails_a_sink_and_a_bounded_read(tmp_path, topic):
+def test_a_lost_broker_fails_a_sink_and_a_bounded_read(tmp_path, topic, monkeypatch):
+    monkeypatch.setattr(kafka_outage, "FAILOVER_SECONDS", 1)
     settings = IMPATIENT | {"request_timeout_ms": 1000, "delivery_timeout_ms": 1000}
     with Broker(tmp_path) as broker:
         address = Address(None, topic, broker.address, settings)

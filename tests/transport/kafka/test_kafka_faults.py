@@ -1,10 +1,8 @@
 import logging
-import time
 from contextlib import closing
 from dataclasses import replace
 
 import kafka.codec
-import msgpack
 import pytest
 from kafka import KafkaProducer, OffsetAndMetadata, TopicPartition
 from kafka.errors import KafkaTimeoutError
@@ -13,12 +11,14 @@ from clago_stream.checkpoint.folder import read_newest
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.pipeline.status import Status
 from clago_stream.transport.address import Address
-from clago_stream.transport.kafka import admin as kafka_admin
-from clago_stream.transport.kafka import source as kafka_source
+from clago_stream.transport.kafka import group as kafka_group
+from clago_stream.transport.kafka import outage as kafka_outage
 from clago_stream.transport.kafka import unpack as kafka_unpack
+from clago_stream.transport.kafka import watch as kafka_watch
 from clago_stream.transport.kafka.client import Connector
 from clago_stream.transport.kafka.fetcher import Fetcher
 from tests.support.broker import Broker, create_topic
+from tests.support.following import committed, delete, expire, following, records, take
 from tests.support.streams import consume
 from tests.support.topics import address as address
 from tests.support.topics import admin as admin
@@ -27,41 +27,14 @@ from tests.support.topics import poll_until, read, values_of, write
 
 @pytest.fixture(autouse=True)
 def quick_checks(monkeypatch, caplog):
-    monkeypatch.setattr(kafka_source, "CHECK_SECONDS", 0.05)
+    monkeypatch.setattr(kafka_watch, "CHECK_SECONDS", 0.05)
+    monkeypatch.setattr(kafka_outage, "UNKNOWN_SECONDS", 3)
     caplog.set_level(logging.INFO, "clago_stream")
-
-
-def records(nodes):
-    return [msgpack.packb([node, [node + 1]]) for node in nodes]
-
-
-def following(address, start=None, **options):
-    source = address.source(**options)
-    source.seek(start)
-    return closing(source)
-
-
-def take(source, count):
-    return poll_until(source, lambda messages: len(messages) >= count)
 
 
 def idle(source):
     """Long enough for a check of the topic."""
     assert source.poll(0.25) == []
-
-
-def delete(admin, topic):
-    admin.delete_topics([topic])
-    while topic in admin.list_topics():
-        time.sleep(0.05)
-
-
-def expire(admin, topic, *offsets):
-    admin.delete_records({TopicPartition(topic, p): at for p, at in enumerate(offsets)})
-
-
-def committed(admin, group):
-    return {key.partition: at.offset for key, at in admin.list_group_offsets(group)[group].items()}
 
 
 def test_expired_messages_stop_the_consumer_until_it_may_skip(address, admin, tmp_path, caplog):
@@ -166,10 +139,9 @@ def test_a_partition_without_a_leader_is_a_timeout(bootstrap_servers, topic):
     create_topic(bootstrap_servers, topic)
     with closing(Fetcher(Connector(topic, bootstrap_servers, None), topic)) as fetcher:
         fetcher.assign([0])
-        assert fetcher.ends(30_000) == {0: 0}
-        fetcher.assign([0, 1])
+        assert fetcher.ends([0]) == {0: 0}
         with pytest.raises(KafkaTimeoutError):
-            fetcher.ends(500)
+            fetcher.ends([0, 1])
 
 
 def test_added_partitions_are_read_from_their_start(address, admin, caplog):
@@ -280,7 +252,7 @@ def test_compressed_topics(address, monkeypatch, codec):
 
 
 def test_a_follower_outlasts_its_broker(tmp_path, topic, caplog, monkeypatch):
-    monkeypatch.setattr(kafka_source, "FOLLOWER_ANSWER_MS", 500)
+    monkeypatch.setattr(kafka_outage, "QUIET_SECONDS", 1)
     with Broker(tmp_path) as broker:
         address = Address(None, topic, broker.address)
         write(address, [b"before"])
@@ -301,7 +273,7 @@ def test_a_follower_outlasts_its_broker(tmp_path, topic, caplog, monkeypatch):
 
 
 def test_a_commit_that_cannot_be_made_only_warns(tmp_path, topic, caplog, monkeypatch):
-    monkeypatch.setattr(kafka_admin, "CLOSE_SECONDS", 0.2)
+    monkeypatch.setattr(kafka_group, "CLOSE_SECONDS", 0.2)
     with Broker(tmp_path) as broker:
         address = Address(None, topic, broker.address)
         write(address, [b"a"])
