@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+KAFKA := $(if $(shell command -v mvn),.venv/kafka)
 
 .PHONY: demo test test-kafka lint benchmark
 
@@ -18,8 +19,8 @@ lint: .venv/with-test .venv/with-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-benchmark: .venv/with-benchmark .venv/kernels
-	$(BIN)/python -m benchmarks $(ONLY)
+benchmark: .venv/with-benchmark .venv/kernels $(KAFKA)
+	CLAGO_TEST_KAFKA=$(KAFKA) $(BIN)/python -m benchmarks $(ONLY)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -13,6 +13,7 @@ NAMES = (
     "stream",
     "pipeline",
     "kafka",
+    "soak",
     "live",
     "cluster",
     "workers",

@@ -16,6 +16,7 @@ import psutil
 from tabulate import tabulate
 
 from clago_stream.model.threads import usable_cores
+from tests.support.apache_kafka import JARS
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("CLAGO_BENCHMARK_DATA", ROOT / "benchmarks" / "data"))
@@ -54,6 +55,12 @@ def within_cap(name: str, nodes: int) -> bool:
     if capped(nodes) < nodes:
         print(f"Skipped: {name} has more nodes than CLAGO_BENCHMARK_NODES.")
     return capped(nodes) == nodes
+
+
+def has_apache_kafka() -> bool:
+    if not JARS:
+        print("Skipped: no Apache Kafka. `make benchmark` fetches it if Maven is installed.")
+    return bool(JARS)
 
 
 def python(*arguments: object) -> Run:

@@ -42,6 +42,11 @@ def _open_outboxes(
     return outboxes
 
 
+def _raised(saved: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
+    """Whether a flag has changed a saved setting. One that an older format lacks does not count."""
+    return any(now["settings"].get(name) != value for name, value in saved["settings"].items())
+
+
 def _resume(
     address: Address,
     writer: CheckpointWriter,
@@ -57,6 +62,7 @@ def _resume(
     checkpoint = writer.newest()
     with understanding(folder) if checkpoint else nullcontext():
         engine, saved = open_engine(checkpoint, folder), Saved.of(checkpoint)
+        is_changed = checkpoint is not None and _raised(checkpoint.metadata, engine.describe())
     del checkpoint  # else its arrays would stay in memory after the model outgrows them
     source = stack.enter_context(closing(address.source(settings.group, settings.skip_lost)))
     if (journal := engine.journal(source)) is not None:
@@ -78,8 +84,8 @@ def _resume(
             consumer.save_start()  # so that no output lacks a checkpoint to rest on
     else:
         now, before = source.bookmark({})["positions"], saved.bookmark["positions"]
-        # An accepted loss must be kept even if no message follows it.
-        if not covers(now, before) or (journal is None and now != before):
+        # An accepted loss or a new setting must be kept even if no message follows it.
+        if is_changed or not covers(now, before) or (journal is None and now != before):
             consumer.save_start()
     return source, consumer
 

@@ -279,3 +279,10 @@ def test_one_cut_record_does_not_bring_back_nodes_that_lost_their_edges():
 def test_weights_too_small_to_divide_by_are_refused():
     with pytest.raises(InputError, match="scale the weights up"):
         _ = Clago().partial_fit([(1, [2, 3], [1e-320] * 2)]).labels_
+
+
+def test_a_raised_size_is_kept_though_no_record_follows(tmp_path):
+    log = log_of(tmp_path / "log", [b"[1, [2]]"])
+    for size in (4, 50):
+        consume(log, tmp_path / "state", summary_size=size, until_end=True)
+    assert finalized(tmp_path)["summaries"]["size"] == 50

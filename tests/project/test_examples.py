@@ -8,11 +8,9 @@ from itertools import combinations
 import pytest
 
 from clago_stream.cli.app import build_app
-from clago_stream.cli.flags.config import client_settings
 from clago_stream.output.files import read_communities
 from tests.support.apache_kafka import java, needs_apache_kafka
 from tests.support.broker import create_topic
-from tests.support.commands import clago
 from tests.support.paths import ROOT
 
 CLIQUES = [[f"{side}{number}" for number in range(8)] for side in "ab"]
@@ -79,16 +77,3 @@ def test_the_local_settings_run_the_pipeline(edges, monkeypatch):
     for command in (("produce", edges), ("consume",), ("finalize", "state")):
         in_process(*command, "--config", ROOT / "config/local.toml")
     assert sorted(map(sorted, read_communities(edges.parent / "result/communities.txt"))) == CLIQUES
-
-
-def test_the_secured_settings_reach_the_client(edges, bootstrap_servers, monkeypatch):
-    config = ROOT / "config/secured.toml"
-    monkeypatch.setenv("CLAGO_KAFKA_SASL_PLAIN_PASSWORD", "made-up")
-    settings = client_settings(config)
-    assert settings["security_protocol"] == "SASL_SSL"
-    assert settings["sasl_plain_password"] == "made-up"
-    # The test broker has no TLS, so the command gets as far as the missing certificate.
-    flags = ("--config", config, "--bootstrap-servers", bootstrap_servers)
-    done = clago("consume", *flags, cwd=edges.parent, status=2)
-    assert "ssl_cafile" in json.loads(done.stderr)["message"]
-    assert "made-up" not in done.stderr

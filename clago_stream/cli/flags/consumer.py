@@ -21,7 +21,7 @@ def _consumer_settings(
         str | None, _stream("--group", "Kafka group for lag tools (default: clago-FOLDER).")
     ] = None,
     skip_lost: Annotated[
-        bool, _stream("--skip-lost", "Go on if unread messages have expired.")
+        bool, _stream("--skip-lost", "Go on if messages expired unread, or were truncated.")
     ] = False,
     checkpoint_every: Annotated[
         int | None,

@@ -12,7 +12,6 @@ class FirstToAnswer:
     """Stands for a client class. kafka-python spends all its time on the first server it picks."""
 
     def __init__(self, client: Any) -> None:
-        self.DEFAULT_CONFIG = client.DEFAULT_CONFIG
         self._client = client
 
     def __call__(self, bootstrap_servers: list[str], **settings: Any) -> Any:

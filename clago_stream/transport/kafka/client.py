@@ -15,6 +15,7 @@ from kafka.errors import (
 
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.transport.kafka import settings as kafka_settings
+from clago_stream.transport.kafka.bootstrap import FirstToAnswer
 from clago_stream.transport.kafka.oauth import NoTokenError, Tokens
 
 # A mistyped address should fail within ten seconds, start-up included. kafka-python waits 30.
@@ -36,6 +37,10 @@ _TIMEOUTS = (KafkaTimeoutError, RequestTimedOutError)
 _MISSING_CODEC = re.compile(r"Libraries for (\w+) compression codec not found")
 _TOPIC = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")  # Apache Kafka's rule
 _SERVER = re.compile(r"(\w+://)?(\[[\w:.%]+\]|[\w.-]+)(:(?P<port>[0-9]{1,5}))?")
+
+
+class NoAnswerError(ClagoError):
+    """Connecting failed for want of an answer, and not by TLS, SASL or a setting."""
 
 
 class _Failures(logging.Handler):
@@ -105,21 +110,20 @@ class Connector:
             try:
                 if self._tokens:
                     self._tokens.token()  # to fail at once, and not after the broker's timeout
-                made = client(bootstrap_servers=self._servers, **taken)
+                made = FirstToAnswer(client)(bootstrap_servers=self._servers, **taken)
             except NoTokenError as error:
                 raise ClagoError(f"cannot log in at {self.address}: {self.reason(error)}") from None
             except (KafkaConfigurationError, OSError, RuntimeError, TypeError, ValueError) as error:
                 reason = self.reason(error)
                 raise InputError(f"bad Kafka settings for {self.address}: {reason}") from None
             except KafkaTimeoutError:
+                kind: type[ClagoError] = NoAnswerError
                 reason = f"no answer in {self.answer_ms / 1000:g} s"
                 # The last attempt is cut short, which says nothing of the cause.
                 causes = [each for each in failures if not isinstance(each, _TIMEOUTS)]
                 if causes and settings.get("security_protocol", "PLAINTEXT") != "PLAINTEXT":
-                    reason = self._why_refused(causes)
-                raise ClagoError(
-                    f"cannot reach a Kafka broker at {self.address}: {reason}"
-                ) from None
+                    kind, reason = ClagoError, self._why_refused(causes)
+                raise kind(f"cannot reach a Kafka broker at {self.address}: {reason}") from None
         _forbid_topic_creation(made)
         return made
 

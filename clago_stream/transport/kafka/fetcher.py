@@ -15,6 +15,7 @@ from clago_stream.errors import ClagoError
 from clago_stream.records.message import Message
 from clago_stream.transport.kafka.admin import NO_EPOCH, NO_LEADER, Leader
 from clago_stream.transport.kafka.client import Connector
+from clago_stream.transport.kafka.receiving import speed_up_receiving
 from clago_stream.transport.kafka.unpack import as_message, unpack_directly
 
 # The same as a read of the embedded log, so the consumer sees batches of one size.
@@ -31,6 +32,7 @@ class Fetcher:
     """Reads committed messages. It joins no group, and never moves a position by itself."""
 
     def __init__(self, connector: Connector, topic: str) -> None:
+        speed_up_receiving()
         self._connector = connector
         self._topic = topic
         self._consumer = connector.connect(

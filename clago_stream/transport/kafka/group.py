@@ -86,7 +86,10 @@ class GroupOffsets:
             results = self._admin.alter_group_offsets(self._group, offsets)
         except Exception as error:  # whatever it is, it must not stop the consumer
             return self._connector.reason(error)
-        return next((kind.__name__ for kind in results.values() if kind is not NoError), None)
+        return next(
+            (self._connector.reason(kind()) for kind in results.values() if kind is not NoError),
+            None,
+        )
 
     def _say_failure(self) -> None:
         if not self._said_failure:

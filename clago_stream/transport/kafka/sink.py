@@ -14,7 +14,7 @@ from kafka.errors import KafkaError, KafkaTimeoutError
 
 from clago_stream.errors import ClagoError
 from clago_stream.transport.follower import AbandonedError, Follower
-from clago_stream.transport.kafka.client import Connector
+from clago_stream.transport.kafka.client import Connector, NoAnswerError
 from clago_stream.transport.kafka.writer import (
     DELIVERY_MS,
     Refusals,
@@ -41,11 +41,6 @@ class _Sent(NamedTuple):
     future: Any
     size: int
     time: float
-
-
-def _is_silence(error: ClagoError) -> bool:
-    """Whether connecting failed for want of an answer, and not by TLS, SASL or a setting."""
-    return isinstance(error.__context__, KafkaTimeoutError) and ": no answer in " in str(error)
 
 
 class KafkaSink:
@@ -164,8 +159,8 @@ class KafkaSink:
             self._note_waiting()
         try:
             return opened.result()
-        except ClagoError as error:
-            if self._follower and _is_silence(error):
+        except NoAnswerError:
+            if self._follower:
                 raise KafkaTimeoutError(f"no answer from {self._connector.address}") from None
             raise
 

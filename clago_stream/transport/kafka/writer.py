@@ -19,7 +19,6 @@ from kafka.errors import (
     for_code,
 )
 
-from clago_stream.transport.kafka.bootstrap import FirstToAnswer
 from clago_stream.transport.kafka.client import Connector
 
 logger = logging.getLogger(__name__)
@@ -103,7 +102,7 @@ def open_writer(
     connector: Connector, topic: str, layout: dict[str, Any], kind: type[Writer]
 ) -> tuple[Writer, list[int]]:
     """One attempt. Create the topic as `layout` says if need be, and return its partitions too."""
-    with connector.connect(FirstToAnswer(KafkaAdminClient), request_timeout_ms=REQUEST_MS) as admin:
+    with connector.connect(KafkaAdminClient, request_timeout_ms=REQUEST_MS) as admin:
         # Ask first: a user who may write to a topic need not be allowed to create one.
         (found,) = admin.describe_topics([topic])
         if found["error_code"] == UnknownTopicOrPartitionError.errno:
@@ -113,7 +112,7 @@ def open_writer(
         elif found["error_code"] != NoError.errno:
             raise for_code(found["error_code"])()
     writer = connector.connect(
-        FirstToAnswer(kind),
+        kind,
         allow_auto_create_topics=False,
         delivery_timeout_ms=DELIVERY_MS,
         request_timeout_ms=REQUEST_MS,

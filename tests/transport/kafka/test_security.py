@@ -211,7 +211,7 @@ def test_offsets_take_read_on_the_group(broker, limited, topic, caplog):
     broker.allow("GROUP", topic, "Describe")
     run(*CONSUME, "--topic", topic, "--group", topic)
     (warning,) = our_warnings(caplog)
-    assert "Read on the group" in warning or "GroupAuthorizationFailed" in warning
+    assert "Read on the group" in warning
     broker.allow("GROUP", topic, "Read")
     shutil.rmtree("state")
     run(*CONSUME, "--topic", topic, "--group", topic)
