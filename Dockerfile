@@ -1,7 +1,7 @@
 FROM python:3.12-slim
 
 COPY . /source
-RUN pip install --no-cache-dir "/source[compression]" \
+RUN pip install --no-cache-dir "/source[compression,schemas]" \
     && useradd --uid 10001 --create-home clago \
     && install --directory --owner clago /data
 

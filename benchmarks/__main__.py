@@ -14,6 +14,7 @@ NAMES = (
     "pipeline",
     "kafka",
     "soak",
+    "messages",
     "live",
     "cluster",
     "workers",

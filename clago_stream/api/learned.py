@@ -167,8 +167,11 @@ class Streamed(Learned):
         return 1.0 if self._refined is None else 1 / self._refined[1].prices.unit
 
     def _absorb(self, batch: Batch) -> None:
-        in_order = np.ones(len(batch.nodes), np.int64)
-        self._learner.absorb(batch, self._learner.sample(batch), in_order)
+        in_order, is_edge = (
+            np.ones(len(batch.nodes), np.int64),
+            np.zeros(len(batch.nodes), np.bool_),
+        )
+        self._learner.absorb(batch, self._learner.sample(batch, in_order, is_edge))
 
     def _conclude(self) -> Result:
         snapshot, started = self._learner.snapshot(), time.perf_counter()

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from clago_stream.cli.console import progress
 from clago_stream.cli.flags.consumer import ConsumerFlags, MonitoringFlags
-from clago_stream.cli.flags.files import InputFlags
+from clago_stream.cli.flags.files import GraphInputFlags
 from clago_stream.cli.flags.fit import StreamModelFlags
 from clago_stream.cli.flags.groups import option, with_flags
 from clago_stream.cli.flags.live import LiveFlags
+from clago_stream.cli.flags.messages import MessageFlags
 from clago_stream.cli.flags.stream import StreamFlags
 from clago_stream.pipeline.settings import MetricsSettings
 from clago_stream.pipeline.status import Status
@@ -60,9 +61,10 @@ def consume(
     streams: StreamFlags,
     settings: ConsumerFlags,
     model: StreamModelFlags,
+    messages: MessageFlags,
     metrics: MonitoringFlags,
     live: LiveFlags,
-    reading: InputFlags,
+    reading: GraphInputFlags,
 ) -> bool:
     """Learn communities from a stream, saving checkpoints. It resumes by itself.
 
@@ -82,11 +84,13 @@ def consume(
         if live is None:
             from clago_stream.pipeline.clag_engine import ClagEngine
 
-            engine = partial(ClagEngine.open, choices=model)
+            engine = partial(ClagEngine.open, choices=model, messages=messages)
         else:
             from clago_stream.pipeline.live.engine import LiveEngine, LiveSetup
 
-            engine = partial(LiveEngine.open, setup=LiveSetup(live, model, reading, streams))
+            engine = partial(
+                LiveEngine.open, setup=LiveSetup(live, model, reading, streams, messages)
+            )
         stream, counters, new_records = consumer.consume(
             address,
             checkpoint_dir,

@@ -2,14 +2,16 @@
 
 import logging
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from clago_stream.cli.console import progress
 from clago_stream.cli.flags.common import CheckpointFolder, PreviousResult
-from clago_stream.cli.flags.files import FileFlags, InputFlags
+from clago_stream.cli.flags.files import FileFlags, GraphInputFlags
 from clago_stream.cli.flags.fit import ResultFlags, ScaleFlags, SearchFlags
 from clago_stream.cli.flags.groups import option, with_flags
+from clago_stream.cli.flags.messages import MessageFlags
 from clago_stream.cli.flags.stream import StreamFlags
 from clago_stream.cli.results import check_output, deliver
 from clago_stream.errors import InputError
@@ -55,7 +57,8 @@ def finalize(
     result_settings: ResultFlags,
     files: FileFlags,
     storage: ScaleFlags,
-    reading: InputFlags,
+    messages: MessageFlags,
+    reading: GraphInputFlags,
 ) -> None:
     """Find the communities from a checkpoint. It needs neither the graph nor the stream."""
     if graph is not None and streams.is_named:
@@ -94,9 +97,8 @@ def finalize(
             if graph is not None:
                 edges = stack.enter_context(file_edges(graph, reading, storage))
             elif streams.is_named:
-                edges = stack.enter_context(
-                    stream_edges(streams.address(), state.bookmark, storage)
-                )
+                address = replace(streams.address(), messages=messages.over(state.messages))
+                edges = stack.enter_context(stream_edges(address, state.bookmark, storage))
             with progress("Finalizing") as report:
                 result = fit(state.snapshot, settings, edges, Observers(report, saved), earlier)
         else:

@@ -3,7 +3,7 @@
 import logging
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from clago_stream.cli.console import progress
 from clago_stream.cli.flags.common import GraphFile
@@ -12,8 +12,34 @@ from clago_stream.cli.flags.groups import option, with_flags
 from clago_stream.cli.flags.stream import StreamFlags
 from clago_stream.errors import InputError
 from clago_stream.settings import whole_number
+from clago_stream.transport.address import Address
+
+if TYPE_CHECKING:
+    from clago_stream.pipeline.edge_producer import EdgeRows
+    from clago_stream.pipeline.resume import Held
 
 logger = logging.getLogger(__name__)
+
+
+def _held(address: Address, start: bytes) -> "Held":
+    """With the sink open, the stream exists, and a log is locked and ends cleanly."""
+    from clago_stream.pipeline.resume import survey
+
+    with closing(address.source()) as source, progress("Reading the stream") as report:
+        return survey(source, report, start)
+
+
+def _send_edges(rows: "EdgeRows", address: Address, partitions: int | None, resume: bool) -> None:
+    from clago_stream.pipeline.edge_producer import MESSAGE_START, produce_edges
+    from clago_stream.pipeline.resume import NOTHING, catch_up
+
+    with closing(address.sink(partitions)) as sink:
+        values = ((value, 1) for _, value in rows.messages())
+        found = catch_up(values, _held(address, MESSAGE_START), sink) if resume else NOTHING
+        with progress("Producing") as report:
+            sent = produce_edges(rows, sink, report, found)
+    order = "in order of time" if len(rows.times) else "with no times (--time names their column)"
+    logger.info(f"Sent {sent:,} edges among {len(rows.ids):,} nodes to {sink.name}, {order}.")
 
 
 @with_flags
@@ -32,13 +58,17 @@ def produce(
     resume: Annotated[
         bool, option("--resume", "Send only what an earlier run like this one did not.")
     ] = False,
+    edges: Annotated[
+        bool,
+        option("--edges", "Send each row once as a JSON edge, in order of time if it has one."),
+    ] = False,
 ) -> None:
     """Send a graph to a stream as (node, neighbours) records, in random order."""
     from clago_stream.graph.disk import DiskGraph
     from clago_stream.graph.graph import Graph
     from clago_stream.graph.read import read_disk_graph, read_graph
     from clago_stream.pipeline import producer
-    from clago_stream.pipeline.resume import NOTHING, catch_up, survey
+    from clago_stream.pipeline.resume import FRAME_START, NOTHING, catch_up
 
     address = streams.address()
     whole_number("passes", passes, 1)
@@ -47,6 +77,12 @@ def produce(
         whole_number("partitions", partitions, 1, 2**31 - 1)  # the protocol's field is an int32
         if address.log is not None:
             raise InputError("--partitions needs --topic: a log has only one")
+    if edges and spill_dir is not None:
+        raise InputError("--edges sorts the rows in memory: leave out --spill-dir")
+    if edges:
+        from clago_stream.pipeline.edge_producer import EdgeRows
+
+        return _send_edges(EdgeRows.read(graph, reading, seed), address, partitions, resume)
     with ExitStack() as stack:
         # The graph first, so that a bad file creates no log or topic.
         loaded: Graph | DiskGraph
@@ -55,10 +91,10 @@ def produce(
         else:
             loaded = stack.enter_context(closing(read_disk_graph(graph, spill_dir, reading)))
         sink, found = stack.enter_context(closing(address.sink(partitions))), NOTHING
-        if resume:  # with the sink open, the stream exists, and a log is locked and ends cleanly
-            with closing(address.source()) as source, progress("Reading the stream") as report:
-                held = survey(source, report)
-            found = catch_up(producer.packed_frames(loaded, passes, seed), held, sink)
+        if resume:
+            found = catch_up(
+                producer.packed_frames(loaded, passes, seed), _held(address, FRAME_START), sink
+            )
         with progress("Producing") as report:
             sent = producer.produce(loaded, sink, passes, seed, report, found)
     logger.info(

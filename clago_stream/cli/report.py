@@ -8,7 +8,7 @@ import typer
 
 from clago_stream.cli.console import progress
 from clago_stream.cli.flags.common import Config
-from clago_stream.cli.flags.files import InputFlags
+from clago_stream.cli.flags.files import GraphInputFlags
 from clago_stream.cli.flags.groups import option, with_flags
 from clago_stream.errors import InputError
 
@@ -25,7 +25,7 @@ def report(
         Path | None, option("--output", "The page, or its folder (default OUT/report.html).", "-o")
     ] = None,
     *,
-    reading: InputFlags,
+    reading: GraphInputFlags,
     config: Config = None,
 ) -> None:
     """Show a result as one HTML page that works offline."""

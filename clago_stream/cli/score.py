@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from clago_stream.cli.flags.common import Config
-from clago_stream.cli.flags.files import InputFlags
+from clago_stream.cli.flags.files import GraphInputFlags
 from clago_stream.cli.flags.groups import option, with_flags
 
 _COVER = "a result folder, a memberships.csv, or a file with one community a line."
@@ -22,7 +22,7 @@ def score(
     ] = None,
     json: Annotated[bool, option("--json", "Print JSON.")] = False,
     *,
-    reading: InputFlags,
+    reading: GraphInputFlags,
     config: Config = None,
 ) -> None:
     """Compare communities with the true ones: ENMI, ONMI, NMI and F1.

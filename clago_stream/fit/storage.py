@@ -45,10 +45,10 @@ def stream_edges(
             yield ClusterGraph.from_stream(cluster, address, bookmark)
     elif storage.spill_dir is not None:
         with closing(address.source()) as source:
-            graph = spill_stream(source, bookmark, storage.spill_dir)
+            graph = spill_stream(source, bookmark, address.messages, storage.spill_dir)
         with closing(graph):
             yield graph
     else:
         with closing(address.source()) as source:
-            whole = read_stream(source, bookmark)
+            whole = read_stream(source, bookmark, address.messages)
         yield whole

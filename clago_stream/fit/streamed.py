@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from clago_stream.model.arrays import prefixed, section
 from clago_stream.model.batch import Batch
 from clago_stream.model.clag import Clag
-from clago_stream.model.sampling import Samples, sample
-from clago_stream.model.summaries import Packed, Stamps, Summaries
+from clago_stream.model.sampling import sample
+from clago_stream.model.summaries import Arrivals, Packed, Stamps, Summaries
 from clago_stream.records.keys import NodeKeys
 from clago_stream.records.node_table import NodeTable
 from clago_stream.settings import ModelSettings
@@ -44,6 +44,19 @@ class Snapshot(NamedTuple):
         return cls(model, table, summaries, size, int(arrays["unsummarised"][0]))
 
 
+def _with_both_ends(batch: Batch, is_edge: NDArray[np.bool_]) -> Batch:
+    """To CLAG an edge is a record that lists its two ends, so each gains its degree in counts."""
+    edges = is_edge & (np.diff(batch.starts) > 0)
+    places = batch.starts[:-1][edges]
+    weights = (
+        np.insert(batch.weights, places, batch.weights[places])
+        if len(batch.weights)
+        else batch.weights
+    )
+    neighbours = np.insert(batch.neighbours, places, batch.nodes[edges])
+    return Batch(batch.nodes, batch.starts + np.append(0, np.cumsum(edges)), neighbours, weights)
+
+
 class Learner:
     """Takes records. `sample` and `table_arrays` may run ahead of the rest, on another thread."""
 
@@ -57,13 +70,19 @@ class Learner:
     def new(cls, model: Clag, table: NodeTable, summary_size: int) -> Self:
         return cls(Snapshot(model, table, Packed.empty()), summary_size)
 
-    def sample(self, batch: Batch) -> Samples | None:
-        return sample(batch, self._keys.current(), self.summary_size) if self._summaries else None
+    def sample(self, batch: Batch, stamps: Stamps, is_edge: NDArray[np.bool_]) -> Arrivals | None:
+        if self._summaries is None:
+            return None
+        keys = self._keys.current()
+        return Arrivals(sample(batch, keys, self.summary_size), stamps, is_edge, keys)
 
-    def absorb(self, batch: Batch, samples: Samples | None, stamps: Stamps) -> None:
-        self.model.absorb(batch)
-        if self._summaries is not None and samples is not None:
-            self._summaries.replace(samples, stamps, self.model.node_count)
+    def absorb(self, batch: Batch, arrivals: Arrivals | None) -> None:
+        has_edges = arrivals is not None and arrivals.is_edge.any()
+        self.model.absorb(
+            _with_both_ends(batch, arrivals.is_edge) if arrivals and has_edges else batch
+        )
+        if self._summaries is not None and arrivals is not None:
+            self._summaries.take(arrivals, self.model.node_count)
 
     def snapshot(self) -> Snapshot:
         """It shares the model and the table."""

@@ -38,9 +38,15 @@ def _draw(key: Any, other: Any) -> float:
 
 
 @inlined
-def _rank(priority: float) -> np.int32:
+def priority(keys: Keys, node: int, neighbour: int, weight: float) -> float:
+    """A summary keeps the edges for which this is lowest."""
+    return _draw(keys[node], keys[neighbour]) / weight
+
+
+@inlined
+def _rank(value: float) -> np.int32:
     """The upper half of a positive float, which sorts as the float does, eight to a vector."""
-    return np.int32(np.float64(priority).view(np.int64) >> 32)
+    return np.int32(np.float64(value).view(np.int64) >> 32)
 
 
 @inlined
@@ -141,8 +147,9 @@ def unbiased_weights(samples: Samples, keys: Keys, thresholds: Weights) -> Weigh
     for record in range(len(batch.nodes)):
         node, count, highest = batch.nodes[record], len(arcs(batch, record)), 0.0
         for arc in arcs(batch, record):
-            draw = _draw(keys[node], keys[batch.neighbours[arc]])
-            highest = max(highest, draw / weight_of(batch, arc))
+            highest = max(
+                highest, priority(keys, node, batch.neighbours[arc], weight_of(batch, arc))
+            )
         is_whole = samples.degrees[record] == count
         thresholds[node] = np.inf if is_whole else highest * (count + 1) / count
     weights = np.empty(len(batch.neighbours))

@@ -15,14 +15,15 @@ from clago_stream.errors import InputError
 from clago_stream.fit.streamed import Learner, Snapshot
 from clago_stream.model.batch import Weights
 from clago_stream.model.clag import Clag
-from clago_stream.model.sampling import Samples
-from clago_stream.model.summaries import Stamps
-from clago_stream.pipeline.engine import LIVE, refuse_conflicts
+from clago_stream.model.summaries import Arrivals
+from clago_stream.pipeline.engine import LIVE, open_reader, reader_arrays, refuse_conflicts
 from clago_stream.pipeline.outbox import OpenOutbox, Outbox
 from clago_stream.records.decoder import Decoded, Decoder, Rejected, record_stamps
 from clago_stream.records.message import Message
+from clago_stream.records.message_reader import MessageReader
 from clago_stream.records.node_table import NodeTable
 from clago_stream.records.records import Integers
+from clago_stream.records.settings import USUAL, MessageSettings
 from clago_stream.settings import ModelChoices, summary_size
 from clago_stream.transport.source import Source
 
@@ -47,8 +48,7 @@ class Sampled(NamedTuple):
     """Decoded records, with their summaries chosen."""
 
     decoded: Decoded
-    samples: Samples | None
-    stamps: Stamps
+    arrivals: Arrivals | None
 
     @property
     def record_counts(self) -> Integers:
@@ -64,19 +64,26 @@ class ClagEngine:
 
     name = "clag"
 
-    def __init__(self, learner: Learner) -> None:
+    def __init__(self, learner: Learner, reader: MessageReader) -> None:
         self.model = learner.model
         self.outboxes: Mapping[str, OpenOutbox] = {}
         self._learner = learner
-        self._decoder = Decoder(learner.table)
+        self._decoder = Decoder(learner.table, reader, with_edges=learner.summary_size > 0)
 
     @classmethod
-    def open(cls, checkpoint: Checkpoint | None, folder: Path, choices: ModelChoices) -> Self:
+    def open(
+        cls,
+        checkpoint: Checkpoint | None,
+        folder: Path,
+        choices: ModelChoices,
+        messages: MessageSettings = USUAL,
+    ) -> Self:
         """Start or resume. Summaries may grow on resuming, and fill as records come."""
+        reader = open_reader(messages, checkpoint, live=False)
         if checkpoint is None:
             settings = choices.settings()
             size = summary_size(choices.summary_size, settings)
-            return cls(Learner.new(Clag(settings), NodeTable(), size))
+            return cls(Learner.new(Clag(settings), NodeTable(), size), reader)
         saved, given = _restore(checkpoint, folder), asdict(choices)
         if choices.summary_size is None:
             size = checkpoint.metadata["settings"].get("summary_size")  # format 1 has none
@@ -86,7 +93,7 @@ class ClagEngine:
         refuse_conflicts(
             given, asdict(saved.model.settings) | {"summary_size": saved.summary_size}, folder
         )
-        return cls(Learner(saved, size))
+        return cls(Learner(saved, size), reader)
 
     def journal(self, source: Source) -> Source | None:
         """It publishes nothing, so the order of the records may differ after a crash."""
@@ -95,14 +102,14 @@ class ClagEngine:
     def decode(self, messages: Sequence[Message], strict: bool) -> Sampled:
         decoded = self._decoder.decode(messages, strict)
         stamps = record_stamps(messages, decoded.record_counts)
-        return Sampled(decoded, self._learner.sample(decoded.batch), stamps)
+        return Sampled(decoded, self._learner.sample(decoded.batch, stamps, decoded.is_edge))
 
     def decoder_snapshot(self) -> Arrays:
-        return self._learner.table_arrays()
+        return self._learner.table_arrays() | reader_arrays(self._decoder.reader)
 
     def apply(self, work: Sampled, outboxes: Mapping[str, Outbox]) -> Mapping[str, int]:
         was_crowded = self.model.is_crowded
-        self._learner.absorb(work.decoded.batch, work.samples, work.stamps)
+        self._learner.absorb(work.decoded.batch, work.arrivals)
         if self.model.is_crowded and not was_crowded:
             logger.warning(
                 f"the stream needs more room than --k {self.model.k}: unrelated nodes now share "
@@ -121,7 +128,11 @@ class ClagEngine:
             "communities": int(np.count_nonzero(self.model.m)),
         }
         settings = asdict(self.model.settings) | {"summary_size": self._learner.summary_size}
-        return {"settings": settings, "figures": figures}
+        return {
+            "settings": settings,
+            "figures": figures,
+            "messages": self._decoder.reader.settings.saved(),
+        }
 
 
 class State:
@@ -131,6 +142,7 @@ class State:
         self.snapshot = _restore(checkpoint, folder)
         self.model, self.table = self.snapshot.model, self.snapshot.table
         self.bookmark: dict[str, Any] = checkpoint.metadata["bookmark"]
+        self.messages: dict[str, str] = checkpoint.metadata.get("messages", {})
         self.counters: dict[str, int] = checkpoint.metadata["counters"]
 
     @cached_property

@@ -3,6 +3,7 @@
 import logging
 import time
 from base64 import b64encode
+from collections import Counter
 from collections.abc import Iterable
 
 from clago_stream.pipeline.outbox import Entry, Outbox
@@ -16,6 +17,7 @@ FILE_NAME = "dead-letters.jsonl"
 
 # Enough to show what is wrong, while a stream of nothing but junk cannot flood the log.
 WARNINGS_A_MINUTE = 10
+TELLING = 1000  # so many rejections before any record mean wrong settings, not bad luck
 _REASON_CHARACTERS = 500  # a reason can quote an id
 
 
@@ -52,6 +54,9 @@ class DeadLetters:
         self._stream = stream
         self._minute_ends = 0.0
         self._this_minute = 0
+        self._first_reasons: Counter[str] = Counter()
+        self._count = 0
+        self._explained = False
 
     def add(self, rejections: Iterable[Rejected]) -> None:
         for rejected in rejections:
@@ -59,6 +64,20 @@ class DeadLetters:
             letter = _letter(rejected, self._stream, self._outbox.entry_bytes)
             self._outbox.add(letter, key.encode(errors="replace"))
             self._warn(rejected)
+            self._count += 1
+            if self._count <= TELLING:
+                self._first_reasons[rejected.reason[:_REASON_CHARACTERS]] += 1
+
+    def explain(self, rejected: int) -> None:
+        """Say, once, that the stream has had nothing but this many bad messages."""
+        if self._first_reasons and not self._explained:
+            self._explained = True
+            [(reason, _)] = self._first_reasons.most_common(1)
+            logger.warning(
+                f"every message of {self._stream} so far was rejected ({rejected:,}), so nothing "
+                f"has been learned. The usual reason: {reason}. To read them again with other "
+                "flags, use an empty --checkpoint-dir"
+            )
 
     def _warn(self, rejected: Rejected) -> None:
         if (now := time.monotonic()) >= self._minute_ends:

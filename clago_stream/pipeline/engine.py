@@ -12,8 +12,11 @@ from clago_stream.errors import InputError
 from clago_stream.pipeline.outbox import OpenOutbox, Outbox
 from clago_stream.records.decoder import Rejected
 from clago_stream.records.message import Message
+from clago_stream.records.message_reader import RECORDS, MessageReader
+from clago_stream.records.settings import MessageSettings
 from clago_stream.transport.source import Source
 
+_SEEN = "messages/seen"
 LIVE = "live"  # the name of the engine of `consume --live`
 
 
@@ -46,7 +49,7 @@ class Engine(Protocol[WorkT]):
         """Decode, without touching anything that `apply` uses.
 
         `record_counts` has an entry for each message read. With `strict`, the first rejected
-        message is the last one read.
+        message is the last one read. After `Unavailable`, none has been read.
         """
 
     def decoder_snapshot(self) -> Arrays:
@@ -76,3 +79,15 @@ def refuse_conflicts(given: Mapping[str, object], saved: Mapping[str, object], a
                 f"{flag} {value} conflicts with the checkpoint in {at}, made {made}: "
                 "leave the flag out, or use another --checkpoint-dir"
             )
+
+
+def open_reader(given: MessageSettings, checkpoint: Checkpoint | None, live: bool) -> MessageReader:
+    """What is given replaces what was saved: a topic's fields and schemas can change."""
+    if checkpoint is None:
+        return MessageReader(given, live)
+    seen = int(checkpoint.arrays.get(_SEEN, [RECORDS])[0])
+    return MessageReader(given.over(checkpoint.metadata.get("messages", {})), live, seen)
+
+
+def reader_arrays(reader: MessageReader) -> Arrays:
+    return {} if reader.seen == RECORDS else {_SEEN: np.array([reader.seen])}

@@ -113,6 +113,7 @@ class Consumer(Generic[WorkT]):
             return should_stop() or self._has_failed()
 
         reader = Reader(self._source, self._engine, schedule, self._strict)
+        self._status.decoding = reader.patience
         steps = reader.steps(before_poll, resumed=self._saved.bookmark is not None)
         self._show_start()
         with ThreadPoolExecutor(1, "read") as reading, ThreadPoolExecutor(1, "write") as writing:
@@ -125,6 +126,7 @@ class Consumer(Generic[WorkT]):
                         report(self.counters["records"], None)
             finally:
                 self._ended = True
+                self._explain_if_all_rejected()
                 self._status.source = None
                 self._finish_writing()
 
@@ -150,8 +152,16 @@ class Consumer(Generic[WorkT]):
         self.counters.update(records=records, rejected=len(rejected))
         self._status.count(records, len(rejected))
         self._dead_letters.add(rejected)
+        if rejected and (
+            self.counters["rejected"] >= dead_letters.TELLING or self._source.lag() == 0
+        ):
+            self._explain_if_all_rejected()
         for outbox in self._outboxes.values():
             outbox.flush()
+
+    def _explain_if_all_rejected(self) -> None:
+        if not self.counters["records"]:
+            self._dead_letters.explain(self.counters["rejected"])
 
     def _commit(self, barrier: Barrier, thread: ThreadPoolExecutor) -> None:
         # 1. The reader took the positions and node ids after some message. Every record up to

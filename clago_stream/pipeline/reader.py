@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 from typing import Any, Generic, NamedTuple
 
 from clago_stream.checkpoint.format import Arrays
-from clago_stream.errors import ClagoError, InputError
+from clago_stream.errors import ClagoError, InputError, Unavailable
 from clago_stream.pipeline.dead_letters import describe
 from clago_stream.pipeline.engine import Engine, WorkT
 from clago_stream.pipeline.settings import Schedule
 from clago_stream.records.message import Message
 from clago_stream.records.parts import Assembler, Joined
+from clago_stream.records.patience import Patience
 from clago_stream.transport.source import Source
 
 POLL_SECONDS = 0.1  # the longest that an idle consumer takes to notice a signal
@@ -45,6 +46,7 @@ class Reader(Generic[WorkT]):
         self, source: Source, engine: Engine[WorkT], schedule: Schedule, strict: bool
     ) -> None:
         """With `strict`, a bad message ends the stream, and no checkpoint covers it."""
+        self.patience = Patience()
         self._strict = strict
         self._failure: ClagoError | None = None
         self._source = source
@@ -66,8 +68,8 @@ class Reader(Generic[WorkT]):
                 except ClagoError as error:
                     self._failure = error  # what came before it is sound, so save that first
                     break
-            if self._waiting:
-                yield self._decode(self._take())
+            if self._waiting and (work := self._try_decoding(self._take())) is not None:
+                yield work
             if self._is_due():
                 yield self._barrier()
         was_empty = not (resumed or self._last or self._failure) and self._source.finished()
@@ -95,6 +97,23 @@ class Reader(Generic[WorkT]):
             messages.append(self._waiting.popleft())
             room -= _most_records(messages[-1])
         return messages
+
+    def _try_decoding(self, messages: list[Message]) -> WorkT | None:
+        """What is not the messages' fault, such as a registry that is away, leaves them unread."""
+        if not self.patience.is_due():
+            time.sleep(POLL_SECONDS)
+        else:
+            try:
+                work = self._decode(messages)
+            except Unavailable as error:
+                self.patience.failed(error)
+            except ClagoError as error:
+                self._failure = error
+            else:
+                self.patience.succeeded()
+                return work
+        self._waiting.extendleft(reversed(messages))
+        return None
 
     def _decode(self, messages: list[Message]) -> WorkT:
         work = self._engine.decode(messages, self._strict)

@@ -17,7 +17,7 @@ from clago_stream.transport.source import Source
 
 logger = logging.getLogger(__name__)
 
-_FRAME_START = bytes([MAGIC, VERSION, FRAME])
+FRAME_START = bytes([MAGIC, VERSION, FRAME])
 
 
 class Partitions(Protocol):
@@ -43,8 +43,8 @@ class Found(NamedTuple):
 NOTHING = Found(frozenset(), 0)
 
 
-def survey(source: Source, report: Callable[[int, int | None], None]) -> Held:
-    """Read the stream to its present end."""
+def survey(source: Source, report: Callable[[int, int | None], None], start: bytes) -> Held:
+    """Read the stream to its present end. A frame is any message that has this `start`."""
     frames: Counter[bytes] = Counter()
     assembler, read = Assembler(), 0
     source.seek(None)
@@ -53,7 +53,7 @@ def survey(source: Source, report: Callable[[int, int | None], None]) -> Held:
         messages = source.poll(1.0)
         for message in assembler.join(messages):
             value = message.value.frame if isinstance(message.value, Joined) else message.value
-            if value and value[:3] == _FRAME_START:
+            if value and value[: len(start)] == start:
                 frames[sha256(value).digest()] += 1
         read += len(messages)
         report(read, None)

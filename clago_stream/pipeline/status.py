@@ -4,6 +4,7 @@ import time
 from collections import deque
 from dataclasses import dataclass, field
 
+from clago_stream.records.patience import Patience
 from clago_stream.transport.follower import Follower
 from clago_stream.transport.source import Source
 
@@ -15,6 +16,7 @@ STALL_SECONDS = 300  # Kafka's own default for a stuck consumer, max.poll.interv
 class Status:
     source: Source | None = None  # set while the consumer runs
     follower: Follower | None = None  # unless it stops at the stream's end
+    decoding: Patience = field(default_factory=Patience)
     records: int = 0
     rejected: int = 0
     communities: int | None = None
@@ -46,7 +48,7 @@ class Status:
             return problem
         if source is None:
             return "not consuming"
-        if problem := source.problem:
+        if problem := self.decoding.problem or source.problem:
             return problem
         if time.monotonic() - self.polled_at > STALL_SECONDS:
             return f"{source.name} was not polled for {STALL_SECONDS} s"

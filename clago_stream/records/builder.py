@@ -1,5 +1,6 @@
 """Number the ids of parsed records, drop self-loops and repeats, and gather one batch."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 from clago_stream.model.batch import UNWEIGHTED, Batch, Indices, Weights
 from clago_stream.model.jit import inlined, kernel
 from clago_stream.records.node_table import NodeTable
-from clago_stream.records.records import Integers, Records
+from clago_stream.records.records import Integers, Records, Tokens
+from clago_stream.records.token_table import TokenTable
 
 
 @inlined
@@ -79,6 +81,7 @@ class BatchBuilder:
 
     def __init__(self, table: NodeTable) -> None:
         self._table = table
+        self._spellings = {is_json: TokenTable(table) for is_json in (False, True)}
         self._seen = np.zeros(0, np.bool_)
         self.start(0)
 
@@ -89,6 +92,7 @@ class BatchBuilder:
         self._neighbours: Indices = np.empty(expected_arcs, np.int32)
         self._weights = UNWEIGHTED
         self._count = 0
+        self._edges: list[tuple[int, Sequence[int]]] = []
         self.self_loops = self.repeats = 0
 
     def add(self, records: Records) -> None:
@@ -97,7 +101,8 @@ class BatchBuilder:
             ids, indices = records.ids, self._table.index_integers(records.ids)
         else:
             # Two names can be one node (7 and "7"), so only the indices show a repeat.
-            indices = self._table.index(records.names)[records.ids]
+            indices = self._index(records.names)
+            indices = indices[records.ids] if len(records.ids) else indices
             ids = indices.astype(np.int64)
         if len(self._seen) < len(self._table):
             self._seen = np.zeros(2 * len(self._table), np.bool_)
@@ -117,8 +122,22 @@ class BatchBuilder:
         batch = Batch(self._nodes, self._starts, self._neighbours, self._weights)
         loops = _append(records.degrees, ids, indices, records.weights, self._seen, batch, first)
         self._count = count
+        if records.edges:
+            self._edges.append((first, records.edges))
         self.self_loops += loops
         self.repeats += end - int(self._starts[count]) - loops
+
+    def _index(self, names: list[int | str] | Tokens) -> Indices:
+        if isinstance(names, Tokens):
+            return self._spellings[names.is_json].index(names)
+        return self._table.index(names)
+
+    def is_edge(self) -> NDArray[np.bool_]:
+        """By record: whether it is one edge, and not all of its node's."""
+        is_edge = np.zeros(self._count, np.bool_)
+        for first, edges in self._edges:
+            is_edge[first:][np.array(edges)] = True
+        return is_edge
 
     def batch(self) -> Batch:
         count, arcs = self._count, self._starts[self._count]

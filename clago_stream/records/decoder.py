@@ -6,6 +6,7 @@ from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
 from clago_stream.model.batch import Batch
@@ -13,14 +14,15 @@ from clago_stream.model.summaries import Stamps, stamps_of
 from clago_stream.records.builder import BatchBuilder
 from clago_stream.records.frame import MAGIC, unpack
 from clago_stream.records.message import Message
+from clago_stream.records.message_reader import MessageReader
 from clago_stream.records.node_table import NodeTable
 from clago_stream.records.parts import Joined
-from clago_stream.records.plain import flatten, read_objects
+from clago_stream.records.plain import flatten
 from clago_stream.records.records import MAX_PLAIN_BYTES, Integers, Records
-from clago_stream.records.scan import Scanned, scan
+from clago_stream.records.scan import DECLINED, Scanned, scan
 
 # Enough small messages to share the cost of a call, few enough to redo when one is bad.
-_MESSAGES_AT_ONCE = 64
+_MESSAGES_AT_ONCE = 256
 
 
 class Rejected(NamedTuple):
@@ -36,6 +38,7 @@ class Decoded(NamedTuple):
     repeats: int
     rejected: list[Rejected]
     record_counts: Integers
+    is_edge: NDArray[np.bool_]  # by record
 
 
 class _StopDecoding(Exception):
@@ -55,21 +58,24 @@ def is_packed(message: Message) -> bool:
     return value[0] == MAGIC if value else False
 
 
-def parse_packed(message: Message) -> Records:
-    return unpack(
-        message.value.frame if isinstance(message.value, Joined) else message.value or b""
-    )
+def parse_packed(message: Message, with_tokens: bool = False) -> Records:
+    value = message.value.frame if isinstance(message.value, Joined) else message.value
+    return unpack(value or b"", with_tokens)
 
 
-def scan_plain(messages: Sequence[Message]) -> tuple[Scanned, Integers]:
-    """Also each message's kind: 1 with weights, 0 without, and -1 if the scan declined it."""
+def scan_plain(messages: Sequence[Message], with_tokens: bool = False) -> Scanned:
     values = (message.value or b"" for message in messages)
-    scanned = scan([value if len(value) <= MAX_PLAIN_BYTES else b"" for value in values])
-    return scanned, np.where(np.diff(scanned.records_before) > 0, scanned.weighted, -1)
+    return scan([value if len(value) <= MAX_PLAIN_BYTES else b"" for value in values], with_tokens)
 
 
-def _parse(message: Message) -> Records:
-    return parse_packed(message) if is_packed(message) else flatten(read_objects(message.value))
+def all_records(parsed: Sequence[list[Any] | InputError]) -> list[Any]:
+    """The records of several messages in a row. If any has a fault, it is raised."""
+    records: list[Any] = []
+    for each in parsed:
+        if isinstance(each, InputError):
+            raise each
+        records += each
+    return records
 
 
 class Decoder:
@@ -78,7 +84,12 @@ class Decoder:
     One thread at a time may use it. Batches that it has returned are never written again.
     """
 
-    def __init__(self, table: NodeTable) -> None:
+    def __init__(
+        self, table: NodeTable, reader: MessageReader | None = None, with_edges: bool = True
+    ) -> None:
+        """Edge messages go into summaries, so a model that keeps none cannot have them."""
+        self.reader = reader or MessageReader()
+        self._with_edges = with_edges
         self._builder = BatchBuilder(table)
         self._rejected: list[Rejected] = []
         self._counts: list[int] = []
@@ -87,15 +98,21 @@ class Decoder:
     def decode(self, messages: Sequence[Message], strict: bool = False) -> Decoded:
         """Decode messages in any mix of formats. Parts must have been through an `Assembler`.
 
-        With `strict`, the first rejected message is the last one read.
+        With `strict`, the first rejected message is the last one read. If a schema is
+        `Unavailable`, nothing is read.
         """
+        self.reader.prepare(messages)
         self._strict = strict
         size = sum(len(message.value) for message in messages if message.value)
         self._start(size // 4)  # an id in a frame takes four bytes or more
         with suppress(_StopDecoding):
+            if self.reader.is_all_schemas:
+                self._add_parsed(messages)
+                return self._finish()
             for packed, run in groupby(messages, is_packed):
                 if packed:
-                    self._add_singly(run)
+                    for message in run:
+                        self._add_singly(message, None)
                 else:
                     self._add_plain(list(run))
         return self._finish()
@@ -114,38 +131,59 @@ class Decoder:
 
     def _finish(self) -> Decoded:
         builder, counts = self._builder, np.array(self._counts, np.int64)
-        return Decoded(builder.batch(), builder.self_loops, builder.repeats, self._rejected, counts)
+        return Decoded(
+            builder.batch(),
+            builder.self_loops,
+            builder.repeats,
+            self._rejected,
+            counts,
+            builder.is_edge(),
+        )
 
     def _add_plain(self, messages: list[Message]) -> None:
-        scanned, kinds = scan_plain(messages)
+        scanned = scan_plain(messages, with_tokens=True)
         counts = np.diff(scanned.records_before)
-        changes = np.flatnonzero(np.diff(kinds)) + 1
+        changes = np.flatnonzero(np.diff(scanned.kinds)) + 1
         for first, last in pairwise([0, *changes.tolist(), len(messages)]):
-            if counts[first]:
-                self._builder.add(scanned.records(first, last))
-                self._counts += counts[first:last].tolist()
-                continue
-            for start in range(first, last, _MESSAGES_AT_ONCE):
-                self._add_together(messages[start : min(start + _MESSAGES_AT_ONCE, last)])
+            if scanned.kinds[first] != DECLINED:
+                with suppress(InputError):  # a bad id: the general reader finds out whose
+                    self._builder.add(scanned.records(first, last))
+                    self._counts += counts[first:last].tolist()
+                    continue
+            self._add_parsed(messages[first:last])
 
-    def _add_together(self, messages: list[Message]) -> None:
-        try:
-            objects = [read_objects(message.value) for message in messages]
-            self._builder.add(flatten(record for each in objects for record in each))
-        except InputError:
-            self._add_singly(messages)
-        else:
-            self._counts += map(len, objects)
-
-    def _add_singly(self, messages: Iterable[Message]) -> None:
-        for message in messages:
+    def _add_parsed(self, messages: Sequence[Message]) -> None:
+        for first in range(0, len(messages), _MESSAGES_AT_ONCE):
+            some = messages[first : first + _MESSAGES_AT_ONCE]
+            parsed = list(map(self.reader.read, some))
             try:
-                records = _parse(message)
-                self._builder.add(records)
-            except InputError as error:
-                self._rejected.append(Rejected(message, str(error)))
-                self._counts.append(0)
-                if self._strict:
-                    raise _StopDecoding from None
+                self._builder.add(self._flatten(all_records(parsed)))
+            except InputError:
+                for message, objects in zip(some, parsed, strict=True):
+                    self._add_singly(message, objects)
             else:
-                self._counts.append(len(records.degrees))
+                self._counts += map(len, parsed)  # type: ignore[arg-type]
+
+    def _flatten(self, objects: list[Any]) -> Records:
+        records = flatten(objects, with_edges=True)
+        if records.edges and not self._with_edges:
+            raise InputError(
+                "an edge needs summaries or --live: --method paper and --summary-size 0 keep none"
+            )
+        return records
+
+    def _add_singly(self, message: Message, objects: list[Any] | InputError | None) -> None:
+        """`objects` are what the message was parsed to, or None for a packed frame."""
+        try:
+            if objects is None:
+                records = parse_packed(message, with_tokens=True)
+            else:
+                records = self._flatten(all_records([objects]))
+            self._builder.add(records)
+        except InputError as error:
+            self._rejected.append(Rejected(message, str(error)))
+            self._counts.append(0)
+            if self._strict:
+                raise _StopDecoding from None
+        else:
+            self._counts.append(len(records.degrees))

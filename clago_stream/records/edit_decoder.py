@@ -1,4 +1,4 @@
-"""Messages in, edits out. It keeps no state: the tracker numbers the ids."""
+"""Messages in, edits out. The tracker numbers the ids."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from clago_stream.errors import InputError
-from clago_stream.records.decoder import Rejected, is_packed, parse_packed, scan_plain
+from clago_stream.records.decoder import Rejected, all_records, is_packed, parse_packed, scan_plain
 from clago_stream.records.edit_layout import edits_from, in_a_row, laid_out, replacements
 from clago_stream.records.edits import Edits
 from clago_stream.records.message import Message
-from clago_stream.records.plain import read_objects
+from clago_stream.records.message_reader import MessageReader
 from clago_stream.records.records import Integers
+from clago_stream.records.scan import DECLINED
 
 _MESSAGES_AT_ONCE = 256  # enough to share the cost of the checks, few to redo when one is bad
 _LEAST_SCANNED_IDS = 128  # fewer are read in Python in the time that a piece of their own costs
@@ -30,72 +31,76 @@ class DecodedEdits(NamedTuple):
 _Piece = tuple[Edits, list[int]]
 
 
-def _objects(message: Message) -> list[Any]:
-    if message.value is not None:
-        return read_objects(message.value)
-    if message.key is None:
-        raise InputError("a tombstone needs a key: the node to remove")
-    try:
-        return [[message.key.decode(), None]]
-    except UnicodeDecodeError:
-        raise InputError("a tombstone's key must be the node's id as UTF-8 text") from None
-
-
-def _singly(messages: list[Message]) -> Iterator[_Piece | Rejected]:
+def _frames(messages: list[Message]) -> Iterator[_Piece | Rejected]:
     for message in messages:
         try:
-            if is_packed(message):
-                edits = replacements(parse_packed(message))
-            else:
-                edits = edits_from(_objects(message))
+            edits = replacements(parse_packed(message))
         except InputError as error:
             yield Rejected(message, str(error))
         else:
             yield edits, [len(edits.kinds)]
 
 
-def _together(messages: list[Message]) -> Iterator[_Piece | Rejected]:
+def _singly(message: Message, objects: list[Any] | InputError) -> _Piece | Rejected:
     try:
-        objects = list(map(_objects, messages))
-        edits = laid_out(record for each in objects for record in each)
-    except InputError:
-        yield from _singly(messages)
-    else:
-        yield edits, list(map(len, objects))
+        edits = edits_from(all_records([objects]))
+    except InputError as error:
+        return Rejected(message, str(error))
+    return edits, [len(edits.kinds)]
+
+
+def _parsed(messages: Sequence[Message], reader: MessageReader) -> Iterator[_Piece | Rejected]:
+    for first in range(0, len(messages), _MESSAGES_AT_ONCE):
+        some = messages[first : first + _MESSAGES_AT_ONCE]
+        parsed = list(map(reader.read, some))
+        try:
+            edits = laid_out(all_records(parsed))
+        except InputError:
+            yield from map(_singly, some, parsed)
+        else:
+            yield edits, list(map(len, parsed))  # type: ignore[arg-type]
 
 
 def _runs(kinds: Integers) -> Integers:
     return np.concatenate(([0], np.flatnonzero(np.diff(kinds)) + 1, [len(kinds)]))
 
 
-def _plain(messages: list[Message]) -> Iterator[_Piece | Rejected]:
-    scanned, kinds = scan_plain(messages)
+def _plain(messages: list[Message], reader: MessageReader) -> Iterator[_Piece | Rejected]:
+    scanned = scan_plain(messages)
+    kinds = scanned.kinds.astype(np.int64)
     runs = _runs(kinds)
     ids = np.diff((scanned.records_before + scanned.arcs_before)[runs])
-    kinds[np.repeat(ids < _LEAST_SCANNED_IDS, np.diff(runs))] = -1
+    kinds[np.repeat(ids < _LEAST_SCANNED_IDS, np.diff(runs))] = DECLINED
     for first, last in pairwise(_runs(kinds).tolist()):
-        if kinds[first] >= 0:
+        if kinds[first] != DECLINED:
             counts = np.diff(scanned.records_before[first : last + 1])
             yield replacements(scanned.records(first, last)), counts.tolist()
-            continue
-        for start in range(first, last, _MESSAGES_AT_ONCE):
-            yield from _together(messages[start : min(start + _MESSAGES_AT_ONCE, last)])
+        else:
+            yield from _parsed(messages[first:last], reader)
 
 
-def _pieces(messages: Sequence[Message]) -> Iterator[_Piece | Rejected]:
+def _pieces(messages: Sequence[Message], reader: MessageReader) -> Iterator[_Piece | Rejected]:
+    if reader.is_all_schemas:
+        yield from _parsed(messages, reader)
+        return
     for packed, run in groupby(messages, is_packed):
-        yield from (_singly if packed else _plain)(list(run))
+        some = list(run)
+        yield from _frames(some) if packed else _plain(some, reader)
 
 
-def decode_edits(messages: Sequence[Message], strict: bool = False) -> DecodedEdits:
+def decode_edits(
+    messages: Sequence[Message], strict: bool = False, reader: MessageReader | None = None
+) -> DecodedEdits:
     """Decode messages in any mix of formats. Parts must have been through an `Assembler`.
 
     A bad message is rejected whole. With `strict`, the first such is the last one read.
     """
+    reader = reader or MessageReader(live=True)
+    reader.prepare(messages)
     pieces: list[Edits] = []
     counts: list[int] = []
     rejected: list[Rejected] = []
-    for piece in _pieces(messages):
+    for piece in _pieces(messages, reader):
         if isinstance(piece, Rejected):
             rejected.append(piece)
             counts.append(0)

@@ -1,7 +1,9 @@
 """Records that change a graph, from Python objects to `Edits`."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from numbers import Real
 from typing import Any
 
@@ -11,11 +13,16 @@ from numpy.typing import NDArray
 from clago_stream.errors import InputError
 from clago_stream.model.batch import UNWEIGHTED, Weights
 from clago_stream.records.edits import ADD, DROP, REMOVE, REPLACE, UNTIMED, Edits
-from clago_stream.records.plain import WIDE_ID, as_list, checked_weights, fields, weight_array
-from clago_stream.records.records import Records, check_degree, check_ids
-
-_ADD_FORM = '"add" must be [u, v] or [u, v, weight]'
-_REMOVE_FORM = '"remove" must be [u, v]'
+from clago_stream.records.plain import (
+    WIDE_ID,
+    as_list,
+    checked_weights,
+    edge_fields,
+    fields,
+    weight_array,
+)
+from clago_stream.records.records import Records, Tokens, check_degree, check_ids
+from clago_stream.times import iso_seconds
 
 
 def id_array(ids: Sequence[Any]) -> NDArray[Any]:
@@ -34,7 +41,15 @@ def _time(given: Any) -> float:
         if given < 1e300 and not given < -1e300:  # not NaN, infinite or too large for a float
             return float(given)
         raise InputError('"time" must be a finite number')
-    raise InputError(f'"time" must be a number, not {type(given).__name__}')
+    if isinstance(given, date):
+        given = given.isoformat()
+    if type(given) is not str:
+        raise InputError(f'"time" must be a number or an ISO date, not {type(given).__name__}')
+    if not math.isnan(seconds := iso_seconds(given)):
+        return seconds
+    if not re.fullmatch(r"-?[0-9]{1,19}(\.[0-9]+)?", given):
+        raise InputError(f'"time" must be a number or an ISO date, not {given!r:.40}')
+    return float(given)
 
 
 class _Layout:
@@ -77,22 +92,12 @@ class _Layout:
         return Edits(kinds, degrees, id_array(self._ids), weights, times)
 
     def _add_edge(self, record: Mapping[Any, Any]) -> None:
-        adding = "add" in record
-        if "node" in record or (adding and "remove" in record):
-            raise InputError('a map must have only one of "node", "add" and "remove"')
-        key = "add" if adding else "remove"
-        edge = record[key]
-        if type(edge) is not list:
-            edge = as_list(f'"{key}"', edge)
-        if len(edge) != 2:
-            if not adding or len(edge) != 3:
-                raise InputError(_ADD_FORM if adding else _REMOVE_FORM)
-            weight = edge[2:]
-            self._weigh(weight if type(edge[2]) in (int, float) else checked_weights(weight, 1))
-            edge = edge[:2]
-        self._kinds.append(ADD if adding else REMOVE)
+        source, target, weight = edge_fields(record)
+        if weight is not None:
+            self._weigh(weight)
+        self._kinds.append(ADD if "add" in record else REMOVE)
         self._degrees.append(1)
-        self._ids += edge
+        self._ids += source, target
 
     def _weigh(self, weights: list[Any]) -> None:
         self._weights += [1.0] * (len(self._ids) - len(self._kinds) - len(self._weights))
@@ -139,6 +144,7 @@ def edits_from(objects: Iterable[Any]) -> Edits:
 
 def replacements(records: Records) -> Edits:
     """Each record replaces its node's edges."""
+    assert not isinstance(records.names, Tokens), "only a decoder with a node table asks for them"
     ids = records.ids if records.names is None else id_array(records.names)[records.ids]
     kinds = np.full(len(records.degrees), REPLACE, np.uint8)
     return Edits(kinds, records.degrees, ids, records.weights)

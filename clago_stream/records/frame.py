@@ -8,7 +8,8 @@ import numpy as np
 from clago_stream.errors import InputError
 from clago_stream.model.batch import UNWEIGHTED
 from clago_stream.records.plain import read_msgpack
-from clago_stream.records.records import Records, check_degree, check_ids, check_weights
+from clago_stream.records.records import Records, Tokens, check_degree, check_ids, check_weights
+from clago_stream.records.scan import scan_ids
 
 MAGIC = 0xC1  # the one byte that msgpack never uses; UTF-8 does not either
 VERSION = 1
@@ -35,21 +36,27 @@ def pack(records: Records) -> bytes:
     return b"".join(sections)
 
 
-def _unpack_names(section: bytes | memoryview, records: Records) -> list[int | str]:
-    objects = read_msgpack(section)
-    names = objects[0]
-    if len(objects) != 1 or type(names) is not list:
-        raise InputError("the frame's names are not one list")
-    check_ids(names)
+def _unpack_names(
+    section: bytes | memoryview, records: Records, with_tokens: bool
+) -> list[int | str] | Tokens:
+    names: list[int | str] | Tokens
+    if with_tokens and (tokens := scan_ids(section)) is not None:
+        names, count = tokens, len(tokens.spans)
+    else:
+        objects = read_msgpack(section)
+        if len(objects) != 1 or type(objects[0]) is not list:
+            raise InputError("the frame's names are not one list")
+        names, count = objects[0], len(objects[0])
+        check_ids(objects[0])
     # Otherwise the names would be numbered differently from the same records in another format.
     reached = np.maximum.accumulate(np.concatenate(([-1], records.ids)))
     skips = np.diff(reached).max(initial=0) > 1
-    if skips or records.ids.min(initial=0) < 0 or reached[-1] != len(names) - 1:
+    if skips or records.ids.min(initial=0) < 0 or reached[-1] != count - 1:
         raise InputError("the frame's names are not exactly its ids, in order of first use")
     return names
 
 
-def unpack(value: bytes | memoryview) -> Records:
+def unpack(value: bytes | memoryview, with_tokens: bool = False) -> Records:
     if len(value) > 1 and value[1] != VERSION:
         raise InputError(f"the frame has format version {value[1]}; this release reads {VERSION}")
     if len(value) < _HEADER.size:
@@ -81,5 +88,5 @@ def unpack(value: bytes | memoryview) -> Records:
     ids = np.frombuffer(value, f"<i{width}", count + arcs, ids_at).astype(np.int64)
     records = Records(degrees, ids, weights)
     if name_bytes:
-        return records._replace(names=_unpack_names(value[names_at:], records))
+        return records._replace(names=_unpack_names(value[names_at:], records, with_tokens))
     return records

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 import msgpack
+import msgspec
 import numpy as np
 
 from clago_stream.errors import InputError
@@ -22,10 +23,13 @@ from clago_stream.records.records import (
 _MSGPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])  # maps and arrays
 _SHORT_BYTES = 256  # whatever lengths so few bytes announce, the lists take under a megabyte
 _JSON = json.JSONDecoder()
+_FAST_JSON = msgspec.json.Decoder()
 _NOT_SPACE = re.compile(r"[^ \t\r\n]")
 _FORMS = 'a record must be [node, neighbours], [node, neighbours, weights] or a map with "node"'
+_ADD_FORM = '"add" must be [u, v] or [u, v, weight]'
+_REMOVE_FORM = '"remove" must be [u, v]'
 WIDE_ID = "an integer id must fit 64 bits, signed; send it as a string"
-_NEEDS_LIVE = "changes the graph, which needs --live"
+NEEDS_LIVE = "changes the graph, which needs --live"
 
 
 def read_msgpack(value: bytes | memoryview) -> list[Any]:
@@ -67,15 +71,21 @@ def _read_json(value: bytes | memoryview) -> Iterator[Any]:
         raise InputError("the JSON holds a number with too many digits") from error
 
 
-def read_objects(value: bytes | memoryview | None) -> list[Any]:
-    """What a msgpack or JSON message holds, not yet checked to be records."""
-    if value is None:
-        raise InputError(f"a tombstone {_NEEDS_LIVE}")
+def check_size(value: bytes | memoryview) -> None:
     if len(value) > MAX_PLAIN_BYTES:
         raise InputError(f"the message has {len(value):,} bytes; the limit is {MAX_PLAIN_BYTES:,}")
+
+
+def read_objects(value: bytes | memoryview) -> list[Any]:
+    """What a msgpack or JSON message holds, not yet checked to be records."""
+    check_size(value)
     if value and value[0] in _MSGPACK_STARTS:
         return read_msgpack(value)
-    if objects := list(_read_json(value)):
+    try:
+        objects = _FAST_JSON.decode_lines(value)
+    except (msgspec.DecodeError, ValueError, RecursionError):
+        objects = list(_read_json(value))  # it takes a byte-order mark, and explains faults
+    if objects:
         return objects
     raise InputError("the message is empty")
 
@@ -86,7 +96,7 @@ def fields(record: Any) -> tuple[Any, Any, Any]:
     if not isinstance(record, Mapping):
         raise InputError(_FORMS)
     if "add" in record or "remove" in record:
-        raise InputError(f"adding or removing an edge {_NEEDS_LIVE}")
+        raise InputError(f"{'adding' if 'add' in record else 'removing'} an edge {NEEDS_LIVE}")
     if "node" not in record:
         raise InputError(_FORMS)
     if ("neighbours" in record) == ("neighbors" in record):
@@ -125,21 +135,51 @@ def weight_array(weights: list[Any]) -> Weights:
     return array
 
 
-def flatten(objects: Iterable[Any]) -> Records:
-    """Check records and lay them out flat. Where some have weights, the others weigh 1."""
+def edge_fields(record: Mapping[Any, Any]) -> tuple[Any, Any, list[Any] | None]:
+    """Of an "add" or "remove" record: its two ids, and its weight in a list if it has one."""
+    adding = "add" in record
+    if "node" in record or (adding and "remove" in record):
+        raise InputError('a map must have only one of "node", "add" and "remove"')
+    key = "add" if adding else "remove"
+    edge = record[key]
+    if type(edge) is not list:
+        edge = as_list(f'"{key}"', edge)
+    if len(edge) == 2:
+        return edge[0], edge[1], None
+    if not adding or len(edge) != 3:
+        raise InputError(_ADD_FORM if adding else _REMOVE_FORM)
+    return (
+        edge[0],
+        edge[1],
+        edge[2:] if type(edge[2]) in (int, float) else checked_weights(edge[2:], 1),
+    )
+
+
+def flatten(objects: Iterable[Any], with_edges: bool = False) -> Records:
+    """Check records and lay them out flat. Where some have weights, the others weigh 1.
+
+    `with_edges` admits "add" records.
+    """
     degrees: list[int] = []
     ids: list[Any] = []
     weights: list[Any] = []
+    edges: list[int] = []
     for record in objects:
         try:
-            node, neighbours, given = fields(record)
-            if neighbours is None:
-                raise InputError(f"removing a node {_NEEDS_LIVE}")
-            neighbours = as_list("neighbours", neighbours)
-            check_degree(len(neighbours))
+            if with_edges and type(record) is dict and "add" in record:
+                node, other, given = edge_fields(record)
+                neighbours = [other]
+                edges.append(len(degrees))
+            else:
+                node, neighbours, given = fields(record)
+                if neighbours is None:
+                    raise InputError(f"removing a node {NEEDS_LIVE}")
+                neighbours = as_list("neighbours", neighbours)
+                check_degree(len(neighbours))
+                given = None if given is None else checked_weights(given, len(neighbours))
             if given is not None:
                 weights += [1.0] * (len(ids) - len(degrees) - len(weights))
-                weights += checked_weights(given, len(neighbours))
+                weights += given
         except InputError as error:
             raise InputError(f"record {len(degrees) + 1}: {error}") from None
         degrees.append(len(neighbours))
@@ -152,9 +192,9 @@ def flatten(objects: Iterable[Any]) -> Records:
         flat_weights = weight_array(weights)
     if not check_ids(ids):
         places = np.arange(len(ids), dtype=np.int64)
-        return Records(np.array(degrees, np.int64), places, flat_weights, ids)
+        return Records(np.array(degrees, np.int64), places, flat_weights, ids, edges)
     try:
         integers = np.fromiter(ids, np.int64, len(ids))
     except OverflowError:
         raise InputError(WIDE_ID) from None
-    return Records(np.array(degrees, np.int64), integers, flat_weights)
+    return Records(np.array(degrees, np.int64), integers, flat_weights, None, edges)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import msgpack
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,17 +18,47 @@ MAX_DEGREE = 50_000_000  # with 64-bit ids and weights, such a record still fits
 MAX_ID_LENGTH = 65_536  # characters; many times the longest URL that servers take
 
 
+TOKEN_LENGTH_BITS = 16  # longer ids are left to the general readers
+
+
+IN_ORDER: Integers = np.zeros(0, np.int64)  # as `Records.ids`: each name is used once, in turn
+
+
+class Tokens(NamedTuple):
+    """Ids as a message spells them, in JSON or else in msgpack. None has been checked yet."""
+
+    data: NDArray[np.uint8]  # with eight bytes or more after the last token
+    spans: Integers  # each token's first byte, above its length
+    is_json: bool
+
+    def decode(self) -> list[int | str]:
+        firsts, lengths = np.divmod(self.spans, 1 << TOKEN_LENGTH_BITS)
+        data = self.data.data
+        words = map(data.__getitem__, map(slice, firsts.tolist(), (firsts + lengths).tolist()))
+        try:
+            if self.is_json:
+                ids = msgspec.json.decode(b"[" + b",".join(words) + b"]")
+            else:
+                ids = msgpack.unpackb(b"\xdd" + len(firsts).to_bytes(4) + b"".join(words))
+        except (msgspec.DecodeError, ValueError) as error:
+            raise InputError("an id is not valid Unicode") from error
+        check_ids(ids)
+        return list(ids)
+
+
 class Records(NamedTuple):
     """Each record's node and then its `degrees[i]` neighbours lie in a row in `ids`.
 
     With `names`, `ids` holds places in that list, which is in order of first use. `weights` has
-    an entry for each neighbour, or none. Self-loops and repeats are still there.
+    an entry for each neighbour, or none. Self-loops and repeats are still there. `edges`
+    lists the records that are one edge of their node, and not all of them.
     """
 
     degrees: Integers
     ids: Integers
     weights: Weights
-    names: list[int | str] | None = None
+    names: list[int | str] | Tokens | None = None
+    edges: Sequence[int] = ()
 
 
 def check_degree(degree: int) -> None:

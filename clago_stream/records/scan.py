@@ -1,4 +1,4 @@
-"""A compiled reader for the usual msgpack records: integer ids, with or without weights.
+"""A compiled reader for the usual msgpack records, with or without weights.
 
 It only ever accepts. Whatever it declines goes to the general reader, which knows the reasons.
 Each helper returns the position after what it read; any position beyond `end` means failure.
@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 
 from clago_stream.model.batch import MAX_WEIGHT, UNWEIGHTED, Weights
 from clago_stream.model.jit import inlined, kernel
-from clago_stream.records.records import MAX_DEGREE, Integers, Records
+from clago_stream.records.records import (
+    IN_ORDER,
+    MAX_DEGREE,
+    TOKEN_LENGTH_BITS,
+    Integers,
+    Records,
+    Tokens,
+)
+from clago_stream.records.scan_json import scan_json
 
 Bytes = NDArray[np.uint8]
 
@@ -21,6 +29,10 @@ _NODE, _NEIGHBOURS, _NEIGHBORS, _WEIGHTS = (
     for key in (b"node", b"neighbours", b"neighbors", b"weights")
 )
 _PADDING = bytes(16)  # more than the longest key, so a token may be read before its end is checked
+
+# The bits of a message's kind. If SPELLED, its ids are the spans of `Tokens`.
+WEIGHTED, SPELLED, JSON = 1, 2, 4
+DECLINED = -1
 
 
 class Scanned(NamedTuple):
@@ -31,16 +43,18 @@ class Scanned(NamedTuple):
     weights: Weights
     records_before: Integers
     arcs_before: Integers
-    weighted: NDArray[np.bool_]  # for each message; only then are its `weights` filled in
+    kinds: NDArray[np.int8]  # for each message. Only the WEIGHTED have `weights` filled in.
+    data: Bytes
 
     def records(self, first: int, last: int) -> Records:
-        """The records of messages `first` up to `last`, all weighted or all not."""
-        records, arcs = self.records_before, self.arcs_before
-        return Records(
-            self.degrees[records[first] : records[last]],
-            self.ids[records[first] + arcs[first] : records[last] + arcs[last]],
-            self.weights[arcs[first] : arcs[last]] if self.weighted[first] else UNWEIGHTED,
-        )
+        """The records of messages `first` up to `last`, which are all of one kind."""
+        records, arcs, kind = self.records_before, self.arcs_before, self.kinds[first]
+        degrees = self.degrees[records[first] : records[last]]
+        ids = self.ids[records[first] + arcs[first] : records[last] + arcs[last]]
+        weights = self.weights[arcs[first] : arcs[last]] if kind & WEIGHTED else UNWEIGHTED
+        if not kind & SPELLED:
+            return Records(degrees, ids, weights)
+        return Records(degrees, IN_ORDER, weights, Tokens(self.data, ids, bool(kind & JSON)))
 
 
 @inlined
@@ -67,6 +81,19 @@ def _integer(data: Bytes, at: int, end: int) -> tuple[np.int64, int]:
     elif value < 0:
         return value, end + 1
     return value, at + 1 + width
+
+
+@inlined
+def _id(data: Bytes, at: int, end: int, spelled: bool) -> tuple[np.int64, int]:
+    """An integer, or if `spelled` the span of an integer or a string."""
+    value, after = _integer(data, at, end)
+    if not spelled:
+        return value, after
+    if 0xA0 <= data[at] <= 0xBF:
+        after = at + 1 + int(np.int64(data[at] & 31))
+    elif data[at] == 0xD9:
+        after = at + 2 + int(np.int64(data[at + 1]))
+    return np.int64(at << TOKEN_LENGTH_BITS | after - at), after
 
 
 @inlined
@@ -97,59 +124,78 @@ def _key(data: Bytes, at: int, end: int, key: Bytes) -> int:
     return at + len(key)
 
 
-@kernel
-def _scan(data: Bytes, ends: Integers, out: Scanned) -> None:
-    degrees, ids, weights = out.degrees, out.ids, out.weights
-    records = arcs = 0
-    for message in range(len(ends)):
-        at, end = ends[message - 1] if message else 0, ends[message]
-        weighted = False
-        while at < end:
-            keyed, has_weights = data[at] < 0x90, data[at] & 1 == 1
-            # An array or a map of two or three; in one message, all with weights or none.
-            if data[at] & 0xEE != 0x82 or (
-                records > out.records_before[message] and has_weights != weighted
-            ):
+@inlined
+def _msgpack(out: Scanned, message: int, at: int, end: int, spelled: bool) -> int:
+    """Read one message, and return its kind."""
+    data, degrees, ids, weights = out.data, out.degrees, out.ids, out.weights
+    first_record = records = out.records_before[message]
+    arcs, weighted = out.arcs_before[message], False
+    while at < end:
+        keyed, has_weights = data[at] < 0x90, data[at] & 1 == 1
+        # An array or a map of two or three; in one message, all with weights or none.
+        if data[at] & 0xEE != 0x82 or (records > first_record and has_weights != weighted):
+            at = end + 1
+            break
+        weighted = has_weights
+        at = _key(data, at + 1, end, _NODE) if keyed else at + 1
+        if at >= end:
+            at = end + 1
+            break
+        ids[records + arcs], at = _id(data, at, end, spelled)
+        if keyed:
+            at = min(_key(data, at, end, _NEIGHBOURS), _key(data, at, end, _NEIGHBORS))
+        degree, at = _array_length(data, at, end)
+        if degree > min(end - at, MAX_DEGREE):
+            at = end + 1
+            break
+        for place in range(records + arcs + 1, records + arcs + 1 + degree):
+            ids[place], at = _id(data, at, end, spelled)
+            if at > end:
+                break
+        if weighted:
+            count, at = _array_length(data, _key(data, at, end, _WEIGHTS) if keyed else at, end)
+            if count != degree or at > end:
                 at = end + 1
                 break
-            weighted = has_weights
-            at = _key(data, at + 1, end, _NODE) if keyed else at + 1
-            if at >= end:
-                at = end + 1
-                break
-            ids[records + arcs], at = _integer(data, at, end)
-            if keyed:
-                at = min(_key(data, at, end, _NEIGHBOURS), _key(data, at, end, _NEIGHBORS))
-            degree, at = _array_length(data, at, end)
-            if degree > min(end - at, MAX_DEGREE):
-                at = end + 1
-                break
-            for place in range(records + arcs + 1, records + arcs + 1 + degree):
-                ids[place], at = _integer(data, at, end)
-                if at > end:
-                    break
-            if weighted:
-                count, at = _array_length(data, _key(data, at, end, _WEIGHTS) if keyed else at, end)
-                if count != degree or at > end:
+            for arc in range(arcs, arcs + degree):
+                weights[arc], at = _weight(data, at, end)
+                if at > end or not 0 <= weights[arc] <= MAX_WEIGHT:
                     at = end + 1
                     break
-                for arc in range(arcs, arcs + degree):
-                    weights[arc], at = _weight(data, at, end)
-                    if at > end or not 0 <= weights[arc] <= MAX_WEIGHT:
-                        at = end + 1
-                        break
-            degrees[records] = degree
-            records += 1
-            arcs += degree
-        if at > end:
+        degrees[records] = degree
+        records += 1
+        arcs += degree
+    if at > end or records == first_record:
+        return DECLINED
+    out.records_before[message + 1], out.arcs_before[message + 1] = records, arcs
+    return WEIGHTED * weighted | SPELLED * spelled
+
+
+@kernel
+def _scan(ends: Integers, out: Scanned, with_tokens: bool) -> None:
+    for message in range(len(ends)):
+        at, end, kind = ends[message - 1] if message else 0, ends[message], DECLINED
+        for attempt in range(1 + with_tokens):
+            if kind == DECLINED:
+                kind = _msgpack(out, message, at, end, attempt > 0)
+        if kind == DECLINED and with_tokens:
             records, arcs = out.records_before[message], out.arcs_before[message]
-        out.records_before[message + 1] = records
-        out.arcs_before[message + 1] = arcs
-        out.weighted[message] = weighted
+            count, more = scan_json(
+                out.data, at, end, out.degrees[records:], out.ids[records + arcs :]
+            )
+            kind = SPELLED | JSON if count else DECLINED
+            out.records_before[message + 1], out.arcs_before[message + 1] = (
+                records + count,
+                arcs + more,
+            )
+        elif kind == DECLINED:
+            out.records_before[message + 1] = out.records_before[message]
+            out.arcs_before[message + 1] = out.arcs_before[message]
+        out.kinds[message] = kind
 
 
-def scan(values: Sequence[bytes | memoryview]) -> Scanned:
-    """Read many messages in one call. A declined message has no records."""
+def scan(values: Sequence[bytes | memoryview], with_tokens: bool = False) -> Scanned:
+    """Read many messages in one call. `with_tokens` also takes string ids, and JSON."""
     data = np.frombuffer(b"".join([*values, _PADDING]), np.uint8)
     # A record takes three bytes or more and an id one. Pages that stay unused cost nothing.
     out = Scanned(
@@ -158,7 +204,34 @@ def scan(values: Sequence[bytes | memoryview]) -> Scanned:
         weights=np.empty(len(data), np.float64),
         records_before=np.zeros(len(values) + 1, np.int64),
         arcs_before=np.zeros(len(values) + 1, np.int64),
-        weighted=np.empty(len(values), np.bool_),
+        kinds=np.empty(len(values), np.int8),
+        data=data,
     )
-    _scan(data, np.fromiter(map(len, values), np.int64, len(values)).cumsum(), out)
+    _scan(np.fromiter(map(len, values), np.int64, len(values)).cumsum(), out, with_tokens)
     return out
+
+
+@inlined
+def _list_spans(data: Bytes, end: int, spans: Integers) -> int:
+    count, at = _array_length(data, 0, end)
+    for place in range(min(count, end)):
+        if at < end:
+            spans[place], at = _id(data, at, end, True)
+        else:
+            at = end + 1
+    return count if at == end and count < end else -1
+
+
+@kernel
+def _scan_list(data: Bytes, end: int, spans: Integers) -> int:
+    return _list_spans(data, end, spans)
+
+
+def scan_ids(section: bytes | memoryview) -> Tokens | None:
+    """A msgpack array of ids, or None if it is anything else."""
+    data, spans = (
+        np.frombuffer(b"".join([section, _PADDING]), np.uint8),
+        np.empty(len(section), np.int64),
+    )
+    count = _scan_list(data, len(section), spans)
+    return None if count < 0 else Tokens(data, spans[:count], is_json=False)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from clago_stream.errors import InputError
+from clago_stream.records.settings import USUAL, MessageSettings
 from clago_stream.transport.follower import Follower
 from clago_stream.transport.source import Source
 
@@ -25,6 +26,7 @@ class Address:
     topic: str | None = None
     bootstrap_servers: str | None = None
     client_settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    messages: MessageSettings = USUAL  # for reading it again as its consumer did
 
     def __post_init__(self) -> None:
         if self.log is not None and self.topic is not None:

@@ -68,6 +68,9 @@ class Sink(Protocol):
         With `same_partition` it follows the previous message, as a split record's parts must.
         """
 
+    def send_keyed(self, key: bytes, value: bytes) -> None:
+        """As `send`. Messages with one key stay in order."""
+
     def close(self) -> None:
         """Make every message durable, or raise ClagoError."""
 

@@ -15,12 +15,15 @@ from clago_stream.checkpoint.folder import read_newest
 from clago_stream.checkpoint.format import header
 from clago_stream.cli.inspect import inspect
 from clago_stream.records.decoder import Decoder
+from clago_stream.records.edit_decoder import decode_edits
 from clago_stream.records.frame import pack
 from clago_stream.records.message import Message
 from clago_stream.records.node_table import NodeTable
 from clago_stream.records.parts import Assembler
-from clago_stream.records.plain import flatten
+from clago_stream.records.plain import flatten, read_objects
 from clago_stream.transport.log.source import LogSource
+from tests.support.messages import messages as messages_of
+from tests.support.messages import mutated
 from tests.support.paths import VERSION_1
 
 LOG = (VERSION_1 / "nodes.log").read_bytes()
@@ -28,7 +31,25 @@ CHECKPOINT = (VERSION_1 / "fast" / "checkpoint-0000000001.clago").read_bytes()
 
 fuzz = settings(max_examples=int(os.environ.get("CLAGO_TEST_EXAMPLES", 100)))
 
-words = st.sampled_from(["node", "neighbours", "neighbors", "weights", "add", "7", "-0", "²"])
+words = st.sampled_from(
+    [
+        "node",
+        "neighbours",
+        "neighbors",
+        "weights",
+        "add",
+        "src",
+        "dst",
+        "op",
+        "d",
+        "before",
+        "after",
+        "time",
+        "7",
+        "-0",
+        "²",
+    ]
+)
 numbers = st.integers(-2, 9) | st.sampled_from([2**31, 2**40, 2**63, -(2**63), 2**64 - 1])
 anything = st.recursive(
     st.none() | st.booleans() | numbers | st.floats() | words | st.text(max_size=4),
@@ -37,19 +58,13 @@ anything = st.recursive(
 )
 
 
-@st.composite
-def mutated(draw, original):
-    data = bytearray(original)
-    for _ in range(draw(st.integers(1, 3))):
-        at, length = draw(st.integers(0, len(data))), draw(st.sampled_from([0, 1, 1, 4, 10_000]))
-        data[at : at + length] = draw(st.binary(max_size=4) | st.just(b"\xff" * 4))
-    return bytes(data)
-
-
 SOUND = [
     msgpack.packb([1, [2, 300, 70_000], [0.5, 1, 2]]),
     msgpack.packb({"node": "a", "neighbours": ["b", 7]}),
     b'{"node": 1, "neighbors": [2, "x"], "weights": [1, 2.5]}',
+    b'["a\\u00e9", [-7, "7", "b\\"", ""]]\n{"node": "a name of several words", "neighbours": []}',
+    b'{"src": "a", "dst": 2, "weight": "1.5", "time": "2024-03-04T05:06:07Z"}',
+    b'{"schema":{},"payload":{"op":"u","before":{"u":1,"v":2},"after":{"u":1,"v":3}}}',
     pack(flatten([[1, [2, 2**40], [1, 2]], [2, []]])),
     pack(flatten([["a", ["b", 7]]])),
     b"\xc1\x01\x01\x00" + bytes(12) + b"\x01\x00\x00\x00" + pack(flatten([[1, [2]]])),
@@ -74,12 +89,38 @@ def folder(tmp_path_factory):
 def test_the_decoder_accepts_or_rejects_each_message(values):
     messages = Assembler().join(Message(0, at, at + 1, None, v) for at, v in enumerate(values))
     table = NodeTable()
-    batch, _, _, rejected, counts = Decoder(table).decode(messages)
+    batch, _, _, rejected, counts, _ = Decoder(table).decode(messages)
     assert len(counts) == len(messages)
     assert counts.sum() == len(batch.nodes)
     assert all(each.reason and "\n" not in each.reason for each in rejected)
     assert {*batch.nodes, *batch.neighbours} == set(range(len(table)))
     assert (batch.weights >= 0).all()
+
+
+@fuzz
+@given(st.lists(values, max_size=6))
+def test_the_live_decoder_accepts_or_rejects_each_message(values):
+    edits, counts, rejected = decode_edits(Assembler().join(messages_of(values, key=b"7")))
+    assert counts.sum() == len(edits.kinds) == len(edits.ids) - edits.degrees.sum()
+    assert all(each.reason and "\n" not in each.reason for each in rejected)
+
+
+@settings(max_examples=10 * fuzz.max_examples)
+@given(st.lists(st.one_of(*map(mutated, SOUND[:4])), max_size=4))
+def test_the_compiled_readers_agree_with_the_libraries(values):
+    values, ours, theirs, expected = (
+        [each for each in values if each[:1] != b"\xc1"],
+        NodeTable(),
+        NodeTable(),
+        [],
+    )
+    batch = Decoder(ours, with_edges=False).decode(messages_of(values)).batch
+    for value in values:
+        with suppress(ClagoError):
+            expected += (
+                Decoder(theirs).decode_records(read_objects(value)).batch.neighbours.tolist()
+            )
+    assert (batch.neighbours.tolist(), ours.ids().tolist()) == (expected, theirs.ids().tolist())
 
 
 def read_log(path):

@@ -1,7 +1,10 @@
 """How graph files are read, and which result files are written."""
 
+import logging
 from functools import partial
 from typing import Annotated
+
+import typer
 
 from clago_stream.cli.flags.groups import Flags, option
 from clago_stream.settings import FORMATS, OutputSettings, ReadOptions
@@ -11,6 +14,8 @@ _column = partial(_input, metavar="COLUMN")
 _files = partial(option, heading="Files")
 
 Text = str | None
+
+logger = logging.getLogger(__name__)
 
 
 def _reading(
@@ -53,4 +58,25 @@ def _writing(
 
 
 InputFlags = Annotated[ReadOptions, Flags(_reading)]
+
+
+def _reading_if_any(
+    reading: InputFlags,
+    context: typer.Context = None,  # type: ignore[assignment]  # Typer knows it by this type
+) -> ReadOptions:
+    """Only a flag that was typed is remarked on: a variable may be meant for another command."""
+    if context is None or context.params["graph"] is not None:
+        return reading
+    for name in vars(reading):
+        source = context.get_parameter_source(name)
+        if source is not None and source.name == "COMMANDLINE":
+            has_twin = f"{name}_field" in context.params
+            hint = f" For a message's field, give --{name}-field" if has_twin else ""
+            logger.warning(
+                f"--{name} has no effect: it describes the file of --graph.{hint}".rstrip(".")
+            )
+    return reading
+
+
+GraphInputFlags = Annotated[ReadOptions, Flags(_reading_if_any)]  # beside an optional --graph
 FileFlags = Annotated[OutputSettings, Flags(_writing)]

@@ -77,7 +77,7 @@ def all_ids(*parts: Ids) -> Ids:
 
 def survey_stream(address: Address, bookmark: Bookmark) -> Survey:
     with closing(address.source()) as source:
-        return survey(source, bookmark)
+        return survey(source, bookmark, address.messages)
 
 
 def join_surveys(*surveys: Survey) -> Survey:
@@ -93,7 +93,7 @@ def read_stream(address: Address, bookmark: Bookmark, found: Survey, share: Shar
     is_own = np.arange(len(found.ids)) % share.ways == share.way
     own = found._replace(latest=np.where(is_own[:, None], found.latest, 0))
     with closing(address.source()) as source:
-        return graph_of(found.ids, latest_edges(source, bookmark, own))
+        return graph_of(found.ids, latest_edges(source, bookmark, own, address.messages))
 
 
 def numbers(part: Graph, ids: Ids) -> Indices:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from clago_stream.graph.formats.columns import find, named
+from clago_stream.graph.formats.columns import find
 from clago_stream.graph.formats.reading import Reading
 from clago_stream.graph.formats.values import number
 from clago_stream.model.batch import Weights
+from clago_stream.records.field_names import named
 
 
 def weight_attribute(file: Reading, names: Sequence[str]) -> str | None:

@@ -5,21 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from clago_stream.graph.formats.reading import Reading
-from clago_stream.graph.formats.values import DATE, is_number, number
+from clago_stream.graph.formats.values import is_number, number
+from clago_stream.records.field_names import ROLES, named, plain_name
+from clago_stream.times import DATE
 
-_NOUN = "(node|vertex|user|gene|protein|person|author|account|character|name|label|id)"
-_ROLES = {  # the likelier names first
-    "source": (
-        f"(source|src|from){_NOUN}*",
-        f"(start|sender|origin|head|u|i|v1){_NOUN}*|{_NOUN}+(1|a|from|source|src)(id)?",
-    ),
-    "target": (
-        f"(target|tgt|dst|dest|destination|to){_NOUN}*",
-        f"(end|receiver|recipient|tail|v|j|v2){_NOUN}*|{_NOUN}+(2|b|to|target|dst)(id)?",
-    ),
-    "weight": ("(edge)?weights?", "w|wt|value|count|strength"),
-    "time": ("time|timestamp|datetime|unixtime", "date|t|ts|year|created(at)?"),
-}
 _ROW_NUMBER = re.compile(r"|id|index|unnamed0|indexlevel0")  # as pandas and R name theirs
 _TIME_RANGES = (
     (1900, 2100),  # years
@@ -35,19 +24,6 @@ class Columns(NamedTuple):
     target: int
     weight: int | None
     time: int | None
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
-def named(role: str, names: Sequence[str], surely: bool = False) -> int | None:
-    """The place of the name that people give to this role, if one is there."""
-    for pattern in _ROLES[role][: 1 if surely else None]:
-        for place, name in enumerate(names):
-            if re.fullmatch(pattern, _plain(name)):
-                return place
-    return None
 
 
 def find(wanted: str | int, names: Sequence[str]) -> int | None:
@@ -96,7 +72,7 @@ def choose(
     """
     width = len(names or sample[0])
     roles = {
-        role: place for role in _ROLES if (place := _given(file, role, names, width)) is not None
+        role: place for role in ROLES if (place := _given(file, role, names, width)) is not None
     }
     if len(set(roles.values())) < len(roles):
         raise file.error("--source, --target, --weight and --time must be different columns")
@@ -105,13 +81,13 @@ def choose(
         if place is not None and place < width and place not in roles.values():
             roles.setdefault(role, place)
 
-    for role in _ROLES:
+    for role in ROLES:
         if role != "weight" or not file.options.unweighted:
             offer(role, named(role, names) if names else (convention or {}).get(role))
     free = [place for place in range(width) if not sample or any(row[place] for row in sample)]
     free = [place for place in free if place not in roles.values()]
     missing = [role for role in ("source", "target") if role not in roles]
-    if names and len(free) > len(missing) and _ROW_NUMBER.fullmatch(_plain(names[free[0]])):
+    if names and len(free) > len(missing) and _ROW_NUMBER.fullmatch(plain_name(names[free[0]])):
         del free[0]
     if len(free) < len(missing):
         raise file.error("an edge needs two columns of ids: give --source and --target")

@@ -8,11 +8,12 @@ from itertools import chain, islice
 from clago_stream.errors import InputError
 from clago_stream.graph.blocks import lines_of
 from clago_stream.graph.builder import EdgeBlock
-from clago_stream.graph.formats.columns import Columns, choose, named
+from clago_stream.graph.formats.columns import Columns, choose
 from clago_stream.graph.formats.layout import delimiter_of, header_of
 from clago_stream.graph.formats.reading import ROWS_AT_ONCE, Reading
 from clago_stream.graph.formats.rows import BLANKS, Row, Splitter, is_comment, words
 from clago_stream.graph.formats.table import Table, TextTable, edges_of
+from clago_stream.records.field_names import named
 
 _SAMPLE_ROWS = 200
 _KONECT = re.compile(rb"%\s*(sym|asym|bip)\s+(\w+)")

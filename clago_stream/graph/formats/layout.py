@@ -4,10 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from clago_stream.graph.formats.columns import find, named
+from clago_stream.graph.formats.columns import find
 from clago_stream.graph.formats.reading import Reading
 from clago_stream.graph.formats.rows import BLANKS, Row, words
-from clago_stream.graph.formats.values import DATE, is_number, number
+from clago_stream.graph.formats.values import is_number, number
+from clago_stream.records.field_names import named
+from clago_stream.times import DATE
 
 _MOST_TITLE_ROWS = 10
 _NARROWEST_MATRIX = 4  # three columns are more likely edges with weights

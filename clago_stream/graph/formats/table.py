@@ -9,8 +9,9 @@ import numpy as np
 from clago_stream.graph.builder import NO_IDS, EdgeBlock, Ids
 from clago_stream.graph.formats.columns import Columns
 from clago_stream.graph.formats.reading import WEIGHT_ADVICE, Reading
-from clago_stream.graph.formats.values import DATE, number, seconds
+from clago_stream.graph.formats.values import number
 from clago_stream.model.batch import UNWEIGHTED, WEIGHT_RULE, Weights, first_bad_weight
+from clago_stream.times import DATE, iso_seconds
 
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 _DECIMAL_COMMAS = "commas in numbers read as decimal marks"
@@ -97,7 +98,7 @@ def _times(file: Reading, table: Table, column: int, delimiter: str) -> Weights:
         file.notes["times"] = "dates" if DATE.match(table.cells(column)[0]) else "numbers"
     if file.notes["times"] == "dates":
         cells = table.cells(column)
-        known = {cell: seconds(cell) for cell in set(cells)}
+        known = {cell: iso_seconds(cell) for cell in set(cells)}
         times = np.fromiter(map(known.__getitem__, cells), np.float64)
     elif (numbers := table.numbers(column)) is not None:
         times = numbers

@@ -1,10 +1,7 @@
-"""Numbers and dates, as they are written in cells."""
+"""Numbers, as they are written in cells."""
 
 import math
 import re
-from datetime import UTC, datetime
-
-DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
 
 
 def number(cell: str) -> float:
@@ -18,13 +15,3 @@ def number(cell: str) -> float:
 def is_number(cell: str) -> bool:
     """With either decimal mark, and whatever groups its thousands."""
     return math.isfinite(number(re.sub(r"[,.'\s]", "", cell)))
-
-
-def seconds(cell: str) -> float:
-    """An ISO date in Unix seconds, or NaN. With no zone, it is in UTC."""
-    written = re.sub(r" (?=[-+Z])", "", cell.replace(" UTC", "Z"))
-    try:
-        moment = datetime.fromisoformat(written) if DATE.match(cell) else None
-    except ValueError:
-        moment = None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else math.nan

@@ -15,7 +15,7 @@ from clago_stream.live.tracker import Tracker
 from clago_stream.model.adjacency import degrees
 from clago_stream.model.threads import Threads
 from clago_stream.output.memberships import memberships_in, read_next_id
-from clago_stream.pipeline.engine import LIVE, refuse_conflicts
+from clago_stream.pipeline.engine import LIVE, open_reader, reader_arrays, refuse_conflicts
 from clago_stream.pipeline.live import output
 from clago_stream.pipeline.live.journal import Journal
 from clago_stream.pipeline.live.output import EVENTS, MEMBERSHIPS
@@ -27,7 +27,9 @@ from clago_stream.records.edit_decoder import decode_edits
 from clago_stream.records.edit_layout import in_a_row
 from clago_stream.records.edits import ADD, REPLACE, Edits
 from clago_stream.records.message import Message
+from clago_stream.records.message_reader import MessageReader
 from clago_stream.records.records import Integers
+from clago_stream.records.settings import USUAL, MessageSettings
 from clago_stream.settings import DETECT, LiveSettings, ModelChoices, ReadOptions
 from clago_stream.transport.address import Streams
 from clago_stream.transport.source import Source
@@ -43,6 +45,7 @@ class LiveSetup:
     model: ModelChoices = field(default_factory=ModelChoices)
     reading: ReadOptions = DETECT
     streams: Streams = field(default_factory=Streams)
+    messages: MessageSettings = USUAL
 
     def __post_init__(self) -> None:
         self.options.check(self.model)
@@ -78,8 +81,9 @@ class LiveEngine:
 
     name = LIVE
 
-    def __init__(self, tracker: Tracker, folder: Path) -> None:
+    def __init__(self, tracker: Tracker, folder: Path, reader: MessageReader) -> None:
         self.tracker = tracker
+        self._reader = reader
         self.outboxes: Mapping[str, OpenOutbox] = {}
         self._folder = folder
         self._places: Places = {}
@@ -91,8 +95,9 @@ class LiveEngine:
         """Start or resume."""
         options, given = setup.options, setup.options.given(setup.model)
         settings, threads = LiveSettings(**given), Threads(options.threads)
+        reader = open_reader(setup.messages, checkpoint, live=True)
         if checkpoint is None:
-            engine = cls(Tracker(settings, threads), folder)
+            engine = cls(Tracker(settings, threads), folder, reader)
         elif checkpoint.metadata["engine"] != cls.name:
             raise InputError(
                 f"--live conflicts with the checkpoint in {folder}, made without --live: "
@@ -100,7 +105,7 @@ class LiveEngine:
             )
         else:
             refuse_conflicts(given, checkpoint.metadata["settings"], folder)
-            engine = cls(restore_tracker(checkpoint, threads), folder)
+            engine = cls(restore_tracker(checkpoint, threads), folder, reader)
             own = checkpoint.metadata["live"]
             engine._places, engine._dated = own["places"], own["dated"]
             engine._opening = own["opening"]
@@ -127,14 +132,14 @@ class LiveEngine:
     def decode(self, messages: Sequence[Message], strict: bool) -> Changes:
         if messages[0].partition == TICKS:  # a tick is polled alone
             return Changes(in_a_row([]), np.zeros(1, np.int64), tick=messages[0])
-        edits, counts, rejected = decode_edits(messages, strict)
+        edits, counts, rejected = decode_edits(messages, strict, self._reader)
         dated = len(edits.times) > 0
         if self.tracker.settings.window is not None:
             edits = _with_message_times(edits, messages, counts)
         return Changes(edits, counts, rejected, dated)
 
     def decoder_snapshot(self) -> Arrays:
-        return {}
+        return reader_arrays(self._reader)
 
     def apply(self, work: Changes, outboxes: Mapping[str, Outbox]) -> Mapping[str, int]:
         tracker, before = self.tracker, self.tracker.graph.counts()
@@ -168,7 +173,12 @@ class LiveEngine:
             "next_id": tracker.next_id,
         }
         own = {"places": self._places, "dated": self._dated, "opening": self._opening}
-        return {"settings": asdict(tracker.settings), "figures": figures, "live": own}
+        return {
+            "settings": asdict(tracker.settings),
+            "figures": figures,
+            "live": own,
+            "messages": self._reader.settings.saved(),
+        }
 
     def _is_ageing(self) -> bool:
         """Whether the wall clock expires edges. The reading thread asks too, as a hint."""

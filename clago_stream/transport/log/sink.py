@@ -56,6 +56,10 @@ class LogSink:
         """A log has one partition."""
         self.send(value)
 
+    def send_keyed(self, key: bytes, value: bytes) -> None:
+        """A log keeps everything in order, and holds no keys."""
+        self.send(value)
+
     def sync(self) -> None:
         """Make the messages sent so far durable."""
         with explaining("write", self._path):
