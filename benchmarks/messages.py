@@ -23,7 +23,7 @@ from tests.support.apache_kafka import single_node
 from tests.support.broker import create_topic
 
 NODES, PASSES, RECORDS_A_MESSAGE, REPEATS = capped(100_000), 3, 100, 3
-EDGES = 5 * NODES
+EDGES = 3 * NODES
 
 
 def as_json(record: Any) -> bytes:
@@ -73,12 +73,18 @@ def edge_messages(graph: Graph, names: np.ndarray) -> list[bytes]:
     return [json.dumps({"source": source, "target": target}).encode() for source, target in pairs]
 
 
-def live_rate(values: list[bytes], folder: Path) -> float:
+def live_rate(values: list[bytes], folder: Path, *flags: object) -> float:
     log = streams.log_of(folder / "edges.log", values).log
-    command = ("consume", "--live", "--log", log, "--until-end", "--checkpoint-dir")
-    return len(values) / median(
-        clago(*command, folder / f"live-{each}").seconds for each in range(REPEATS)
+    command = (
+        "consume",
+        "--live",
+        "--log",
+        log,
+        "--until-end",
+        "--checkpoint-dir",
+        folder / "state",
     )
+    return len(values) / clago(*command, *flags).seconds
 
 
 def topic_rates(values: list[bytes], folder: Path) -> list[float]:
@@ -103,8 +109,18 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         encodings(graph, names, Path(name))
         values = edge_messages(read_graph(generated(NODES // 3)), names)
+        once = ("--settle-every", len(values))
         rows: list[tuple[Any, ...]] = [
-            ("`consume --live`, from the log", round(live_rate(values, Path(name))), None)
+            (
+                "`--live` from the log, settling as the graph grows",
+                round(live_rate(values, Path(name, "a"))),
+                None,
+            ),
+            (
+                "`--live` from the log, settling at the end",
+                round(live_rate(values, Path(name, "b"), *once)),
+                None,
+            ),
         ]
         if has_apache_kafka():
             bare, ours = topic_rates(values[:EDGES], Path(name))

@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 LANES = 8  # eight 32-bit values fill an AVX2 register, and two registers a cache line
+SEARCHED = 32  # bytes: one register too
 
 intrinsic = cast(Callable[[Any], Callable[..., Any]], extending.intrinsic)
 
@@ -77,6 +78,29 @@ def load_word(_typing: Any, data: Any, index: Any) -> Any:
         return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
 
     return types.uint64(data, types.intp), generate
+
+
+@intrinsic
+def find_either(_typing: Any, data: Any, index: Any, one: Any, other: Any) -> Any:
+    """How many of the next SEARCHED bytes come before either of two. All must be in the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, word = ir.VectorType(ir.IntType(8), SEARCHED), context.get_value_type(types.intp)
+        address = _address(context, builder, signature.args[0], *arguments[:2])
+        block, hits = (
+            builder.load(builder.bitcast(address, kind.as_pointer()), align=1),
+            word(1 << SEARCHED),
+        )
+        for wanted in arguments[2:]:
+            first = builder.insert_element(ir.Constant(kind, ir.Undefined), wanted, _INT(0))
+            each = builder.shuffle_vector(
+                first, first, ir.Constant(ir.VectorType(_INT, SEARCHED), [0] * SEARCHED)
+            )
+            found = builder.bitcast(builder.icmp_unsigned("==", block, each), ir.IntType(SEARCHED))
+            hits = builder.or_(hits, builder.zext(found, word))
+        return builder.cttz(hits, cgutils.true_bit)
+
+    return types.intp(data, types.intp, types.uint8, types.uint8), generate
 
 
 def _loader(vector: _Vector) -> Any:

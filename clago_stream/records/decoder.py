@@ -17,12 +17,12 @@ from clago_stream.records.message import Message
 from clago_stream.records.message_reader import MessageReader
 from clago_stream.records.node_table import NodeTable
 from clago_stream.records.parts import Joined
-from clago_stream.records.plain import flatten
+from clago_stream.records.plain import checked_records, flatten
 from clago_stream.records.records import MAX_PLAIN_BYTES, Integers, Records
 from clago_stream.records.scan import DECLINED, Scanned, scan
 
 # Enough small messages to share the cost of a call, few enough to redo when one is bad.
-_MESSAGES_AT_ONCE = 256
+_MESSAGES_AT_ONCE = 512
 
 
 class Rejected(NamedTuple):
@@ -155,6 +155,14 @@ class Decoder:
     def _add_parsed(self, messages: Sequence[Message]) -> None:
         for first in range(0, len(messages), _MESSAGES_AT_ONCE):
             some = messages[first : first + _MESSAGES_AT_ONCE]
+            if self._with_edges and (edges := self.reader.read_edges(some)):
+                with suppress(InputError):
+                    ones = np.ones(len(some), np.int64)
+                    self._builder.add(
+                        checked_records(ones, edges.ids, edges.weights, range(len(some)))
+                    )
+                    self._counts += [1] * len(some)
+                    continue
             parsed = list(map(self.reader.read, some))
             try:
                 self._builder.add(self._flatten(all_records(parsed)))

@@ -1,6 +1,7 @@
 """Messages in, edits out. The tracker numbers the ids."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
@@ -8,14 +9,14 @@ import numpy as np
 
 from clago_stream.errors import InputError
 from clago_stream.records.decoder import Rejected, all_records, is_packed, parse_packed, scan_plain
-from clago_stream.records.edit_layout import edits_from, in_a_row, laid_out, replacements
+from clago_stream.records.edit_layout import additions, edits_from, in_a_row, laid_out, replacements
 from clago_stream.records.edits import Edits
 from clago_stream.records.message import Message
 from clago_stream.records.message_reader import MessageReader
 from clago_stream.records.records import Integers
 from clago_stream.records.scan import DECLINED
 
-_MESSAGES_AT_ONCE = 256  # enough to share the cost of the checks, few to redo when one is bad
+_MESSAGES_AT_ONCE = 512  # enough to share the cost of the checks, few to redo when one is bad
 _LEAST_SCANNED_IDS = 128  # fewer are read in Python in the time that a piece of their own costs
 
 
@@ -52,6 +53,10 @@ def _singly(message: Message, objects: list[Any] | InputError) -> _Piece | Rejec
 def _parsed(messages: Sequence[Message], reader: MessageReader) -> Iterator[_Piece | Rejected]:
     for first in range(0, len(messages), _MESSAGES_AT_ONCE):
         some = messages[first : first + _MESSAGES_AT_ONCE]
+        if edges := reader.read_edges(some):
+            with suppress(InputError):
+                yield additions(edges), [1] * len(some)
+                continue
         parsed = list(map(reader.read, some))
         try:
             edits = laid_out(all_records(parsed))

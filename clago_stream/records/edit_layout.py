@@ -22,6 +22,7 @@ from clago_stream.records.plain import (
     weight_array,
 )
 from clago_stream.records.records import Records, Tokens, check_degree, check_ids
+from clago_stream.records.rows import Columns
 from clago_stream.times import iso_seconds
 
 
@@ -140,6 +141,13 @@ def edits_from(objects: Iterable[Any]) -> Edits:
     except InputError as error:
         failure = error
     raise InputError(f"record {first + 1}: {failure}")
+
+
+def additions(edges: Columns) -> Edits:
+    weights = weight_array(edges.weights) if edges.weights else UNWEIGHTED
+    times = np.array([math.nan if each is None else _time(each) for each in edges.times])
+    edits = Edits.of_edges(ADD, id_array(edges.ids).reshape(-1, 2), weights)
+    return edits if np.isnan(times).all() else edits._replace(times=times)
 
 
 def replacements(records: Records) -> Edits:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from clago_stream.errors import InputError
 from clago_stream.records.message import Message
-from clago_stream.records.plain import NEEDS_LIVE, check_size, fields, read_objects
-from clago_stream.records.rows import RowReader, is_change_event, unwrapped
+from clago_stream.records.plain import NEEDS_LIVE, check_size, fields, read_json_maps, read_objects
+from clago_stream.records.rows import Columns, RowReader, is_change_event, unwrapped
 from clago_stream.records.settings import USUAL, MessageSettings
 
 if TYPE_CHECKING:
@@ -47,6 +47,15 @@ class MessageReader:
         """Fetch the schemas that these need, or raise Unavailable."""
         if self._schemas is not None:
             self._schemas.fetch(message.value for message in messages)
+
+    def read_edges(self, messages: Sequence[Message]) -> Columns | None:
+        """A batch at a time, if each message is one JSON edge and all are alike."""
+        rows = None if self.is_all_schemas else read_json_maps([each.value for each in messages])
+        columns = None if rows is None else self._rows.columns(rows)
+        if columns is not None and set(map(type, columns.ids)) <= {int, str}:
+            self.seen = self.seen or EDGE_ROWS
+            return columns
+        return None
 
     def read(self, message: Message) -> list[Any] | InputError:
         """The message's records, not yet checked, or why it has none. Call it once, in order."""

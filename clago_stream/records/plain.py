@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -14,6 +14,7 @@ from clago_stream.errors import InputError
 from clago_stream.model.batch import UNWEIGHTED, WEIGHT_RULE, Weights
 from clago_stream.records.records import (
     MAX_PLAIN_BYTES,
+    Integers,
     Records,
     check_degree,
     check_ids,
@@ -24,6 +25,7 @@ _MSGPACK_STARTS = frozenset([*range(0x80, 0xA0), *range(0xDC, 0xE0)])  # maps an
 _SHORT_BYTES = 256  # whatever lengths so few bytes announce, the lists take under a megabyte
 _JSON = json.JSONDecoder()
 _FAST_JSON = msgspec.json.Decoder()
+_JSON_MAP = msgspec.json.Decoder(dict[str, Any])
 _NOT_SPACE = re.compile(r"[^ \t\r\n]")
 _FORMS = 'a record must be [node, neighbours], [node, neighbours, weights] or a map with "node"'
 _ADD_FORM = '"add" must be [u, v] or [u, v, weight]'
@@ -88,6 +90,18 @@ def read_objects(value: bytes | memoryview) -> list[Any]:
     if objects:
         return objects
     raise InputError("the message is empty")
+
+
+def read_json_maps(values: list[Any]) -> list[dict[str, Any]] | None:
+    """None unless each value is one JSON object."""
+    try:
+        return (
+            list(map(_JSON_MAP.decode, values))
+            if max(map(len, values)) <= MAX_PLAIN_BYTES
+            else None
+        )
+    except (msgspec.DecodeError, TypeError, ValueError, RecursionError):
+        return None
 
 
 def fields(record: Any) -> tuple[Any, Any, Any]:
@@ -186,15 +200,20 @@ def flatten(objects: Iterable[Any], with_edges: bool = False) -> Records:
         ids.append(node)
         ids += neighbours
 
-    flat_weights = UNWEIGHTED
     if weights:
         weights += [1.0] * (len(ids) - len(degrees) - len(weights))
-        flat_weights = weight_array(weights)
+    return checked_records(np.array(degrees, np.int64), ids, weights, edges)
+
+
+def checked_records(
+    degrees: Integers, ids: list[Any], weights: list[Any], edges: Sequence[int]
+) -> Records:
+    flat_weights = weight_array(weights) if weights else UNWEIGHTED
     if not check_ids(ids):
         places = np.arange(len(ids), dtype=np.int64)
-        return Records(np.array(degrees, np.int64), places, flat_weights, ids, edges)
+        return Records(degrees, places, flat_weights, ids, edges)
     try:
         integers = np.fromiter(ids, np.int64, len(ids))
     except OverflowError:
         raise InputError(WIDE_ID) from None
-    return Records(np.array(degrees, np.int64), integers, flat_weights, None, edges)
+    return Records(degrees, integers, flat_weights, None, edges)

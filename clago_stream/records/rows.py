@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from functools import lru_cache
 from itertools import islice
 from numbers import Number
-from typing import Any
+from operator import itemgetter
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from clago_stream.errors import InputError
@@ -17,6 +18,15 @@ _MISSING: Any = object()
 _ENVELOPE_PREFIXES = ("payload.", "after.", "before.")
 _FIELDS_SHOWN, _DEPTH_SHOWN = 20, 3
 _LAYOUTS_KEPT = 256  # a topic has a few, and junk must not fill the memory
+_NOT_PLAIN = frozenset(["payload", "op", "neighbours", "neighbors", "add", "remove", "__deleted"])
+
+
+class Columns(NamedTuple):
+    """Edges, not yet checked: source, target, source ... `weights` and `times` may be empty."""
+
+    ids: list[Any]
+    weights: list[Any]
+    times: list[Any]
 
 
 def _at(row: Any, path: str) -> Any:
@@ -28,6 +38,14 @@ def _at(row: Any, path: str) -> Any:
         elif type(row) is not dict or (row := row.get(step, _MISSING)) is _MISSING:
             return _MISSING
     return row
+
+
+def _column(rows: list[Any], path: str | None) -> list[Any]:
+    if path is None:
+        return []
+    for step in [path] if path in rows[0] else path.split("."):
+        rows = list(map(itemgetter(step), rows))
+    return rows
 
 
 def _paths(row: Row, depth: int = _DEPTH_SHOWN) -> Iterator[str]:
@@ -88,6 +106,21 @@ class RowReader:
         if time_at is not None:
             edge["time"] = self._optional(row, envelope, "time", time_at)
         return edge
+
+    def columns(self, rows: list[Row]) -> Columns | None:
+        """Many rows at once, if they are alike and plain. It only ever accepts: `edge` explains."""
+        layouts = set(map(tuple, rows))
+        if len(layouts) != 1 or not _NOT_PLAIN.isdisjoint(keys := layouts.pop()):
+            return None
+        try:
+            sources, targets, weights, times = (_column(rows, path) for path in self._usual(keys))
+        except (LookupError, TypeError):
+            return None
+        if not (sources and targets and set(map(type, weights)) <= {int, float}):
+            return None
+        ids = [None] * (2 * len(rows))
+        ids[0::2], ids[1::2] = sources, targets
+        return Columns(ids, weights, times)
 
     def change(self, event: Row) -> list[Row]:
         """Create, snapshot read, update and delete. A logical message changes no row."""

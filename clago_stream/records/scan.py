@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clago_stream.model.batch import MAX_WEIGHT, UNWEIGHTED, Weights
+from clago_stream.model.intrinsics import SEARCHED
 from clago_stream.model.jit import inlined, kernel
 from clago_stream.records.records import (
     IN_ORDER,
@@ -28,7 +29,7 @@ _NODE, _NEIGHBOURS, _NEIGHBORS, _WEIGHTS = (
     np.array([0xA0 + len(key), *key], np.uint8)
     for key in (b"node", b"neighbours", b"neighbors", b"weights")
 )
-_PADDING = bytes(16)  # more than the longest key, so a token may be read before its end is checked
+_PADDING = bytes(2 * SEARCHED)  # so that a token may be read before its end is checked
 
 # The bits of a message's kind. If SPELLED, its ids are the spans of `Tokens`.
 WEIGHTED, SPELLED, JSON = 1, 2, 4

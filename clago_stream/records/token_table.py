@@ -22,7 +22,7 @@ Words = NDArray[np.uint64]
 _LENGTH_MASK = (1 << TOKEN_LENGTH_BITS) - 1
 _AHEAD = 32  # tokens; a look-up misses the cache twice, and each miss gets half of this
 _MIX = np.uint64(0x9E3779B97F4A7C15)
-_SLOTS_PER_TOKEN = 3  # at least: a collision costs a miss that was not prefetched
+_SLOTS_PER_TOKEN = 4  # at least: a collision costs a miss that was not prefetched
 _TOKENS_AT_ONCE = 1 << 15  # their bytes are still in the cache when they are compared
 
 
@@ -34,10 +34,11 @@ class _Spellings(NamedTuple):
 
 
 @inlined
-def _word(data: Bytes, first: Any, length: Any, step: Any) -> Any:
-    """Eight of the token's bytes, with zeros beyond its end."""
-    spare = np.uint64(8 * max(0, 8 * step + 8 - length))
-    return np.uint64(load_word(data, first + 8 * step) << spare) >> spare
+def _tail(data: Bytes, span: Any) -> Any:
+    """The token's last bytes, up to seven, that fill no whole word."""
+    length = span & _LENGTH_MASK
+    word = load_word(data, (span >> TOKEN_LENGTH_BITS) + (length & ~7))
+    return word & (np.uint64(1) << np.uint64(8 * (length & 7))) - np.uint64(1)
 
 
 @inlined
@@ -48,40 +49,42 @@ def _mixed(bits: Any, word: Any) -> Any:
 
 @inlined
 def _hash(data: Bytes, span: Any, seed: Any) -> Any:
-    first, length = span >> TOKEN_LENGTH_BITS, span & _LENGTH_MASK
-    bits = seed
-    for step in range((length + 7) >> 3):
-        bits = _mixed(bits, _word(data, first, length, step))
-    return np.int64(_mixed(bits, seed) >> np.uint64(1))
+    bits, at = seed, span >> TOKEN_LENGTH_BITS
+    last = at + (span & _LENGTH_MASK) - 8
+    while at <= last:
+        bits, at = _mixed(bits, load_word(data, at)), at + 8
+    return np.int64(_mixed(_mixed(bits, _tail(data, span)), seed) >> np.uint64(1))
 
 
 @inlined
 def _is_spelled(pool: Words, entry: Any, data: Bytes, span: Any) -> Any:
-    first, length = span >> TOKEN_LENGTH_BITS, span & _LENGTH_MASK
-    if pool[entry] & np.uint64(_LENGTH_MASK) != np.uint64(length):
+    at, length, place = span >> TOKEN_LENGTH_BITS, span & _LENGTH_MASK, np.uint64(entry)
+    if pool[place] & np.uint64(_LENGTH_MASK) != np.uint64(length):
         return False
-    difference = np.uint64(0)
-    for step in range((length + 7) >> 3):
-        difference |= pool[np.uint64(entry + 1 + step)] ^ _word(data, first, length, step)
-    return difference == 0
+    for _ in range(length >> 3):
+        place += np.uint64(1)
+        if pool[place] != load_word(data, at):
+            return False
+        at += 8
+    return pool[place + np.uint64(1)] == _tail(data, span)
 
 
 @inlined
 def _find(
     known: _Spellings, data: Bytes, spans: Integers, hashes: Integers, nodes: Indices
 ) -> None:
-    mask, last = len(known.slots) - 1, len(spans) - 1
-    for place in range(last + 1):
-        prefetch(known.slots, hashes[min(place + _AHEAD, last)] & mask)
-        coming = known.slots[hashes[min(place + _AHEAD // 2, last)] & mask]
+    mask, last, slots = len(known.slots) - 1, np.uint64(len(spans) - 1), known.slots
+    for place in range(np.uint64(len(spans))):
+        prefetch(slots, hashes[min(place + np.uint64(_AHEAD), last)] & mask)
+        coming = slots[np.uint64(hashes[min(place + np.uint64(_AHEAD // 2), last)] & mask)]
         prefetch(known.pool, coming)
         prefetch(known.pool, coming + 5)  # the end of a UUID
         slot = hashes[place] & mask
-        while known.slots[slot] and not _is_spelled(
-            known.pool, known.slots[slot], data, spans[place]
-        ):
+        entry = slots[np.uint64(slot)]
+        while entry and not _is_spelled(known.pool, entry, data, spans[place]):
             slot = (slot + 1) & mask
-        nodes[place] = np.int64(known.pool[known.slots[slot]] >> np.uint64(32)) - 1
+            entry = slots[np.uint64(slot)]
+        nodes[place] = np.int64(known.pool[np.uint64(entry)] >> np.uint64(32)) - 1
 
 
 @kernel
@@ -104,8 +107,9 @@ def _write(pool: Words, entries: Integers, data: Bytes, spans: Integers, nodes: 
     for place, entry in enumerate(entries):
         first, length = spans[place] >> TOKEN_LENGTH_BITS, spans[place] & _LENGTH_MASK
         pool[entry] = (np.int64(nodes[place]) + 1) << 32 | length
-        for step in range((length + 7) >> 3):
-            pool[entry + 1 + step] = _word(data, first, length, step)
+        for step in range(length >> 3):
+            pool[entry + 1 + step] = load_word(data, first + 8 * step)
+        pool[entry + 1 + (length >> 3)] = _tail(data, spans[place])
 
 
 @kernel
@@ -153,7 +157,7 @@ class TokenTable:
         return nodes
 
     def _add(self, tokens: Tokens, hashes: Integers, nodes: Indices) -> None:
-        sizes = 1 + ((tokens.spans & _LENGTH_MASK) + 7) // 8
+        sizes = 2 + (tokens.spans & _LENGTH_MASK) // 8
         entries = self._used + np.cumsum(sizes) - sizes
         self._used, self._count = self._used + int(sizes.sum()), self._count + len(sizes)
         slots, pool = self._known.slots, with_room(self._known.pool, self._used)

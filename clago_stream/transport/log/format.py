@@ -117,16 +117,20 @@ def _length(block: bytes, start: int) -> int | None:
 
 def _whole_messages(block: bytes, position: int) -> list[Message]:
     """The sound messages that `block`, read at `position`, starts with. Values are views of it."""
-    view = memoryview(block)
-    found = []
-    start = 0
-    while (length := _length(block, start)) is not None:
+    # One loop with no call of our own, since a log may hold millions of small messages.
+    view, read_head, new = memoryview(block), _SEALED_HEAD.unpack_from, tuple.__new__
+    found, start, last, sealed = [], 0, len(block) - HEAD_BYTES, _HEAD.size
+    while start <= last:
+        length, checksum, seal = read_head(block, start)
         mark = start + HEAD_BYTES + length
-        value = view[start + HEAD_BYTES : mark]
-        _, checksum = _HEAD.unpack_from(block, start)
-        if not block.startswith(END_MARK, mark) or crc32c(value) != checksum:
+        value, following = view[start + HEAD_BYTES : mark], mark + len(END_MARK)
+        is_whole = block[mark:following] == END_MARK and length <= MAX_VALUE_BYTES
+        if (
+            not is_whole
+            or crc32c(block[start : start + sealed]) != seal
+            or crc32c(value) != checksum
+        ):
             break
-        following = mark + len(END_MARK)
-        found.append(Message(0, position + start, position + following, None, value))
+        found.append(new(Message, (0, position + start, position + following, None, value, None)))
         start = following
     return found
