@@ -12,12 +12,18 @@ FORMATS = (
     "edges", "adjlist", "mtx", "metis", "pajek", "gml", "graphml", "parquet", "jsonl", "npz"
 )  # fmt: skip
 EXPORTS = {"parquet": "memberships.parquet", "graphml": "communities.graphml"}
+TIME_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}  # in a second
 NO_WEIGHTS = "none"
 MAX_COMMUNITIES = 2**31 - 2  # community numbers are 32-bit
 MAX_MEMBERSHIPS = 256
 MAX_RESOLUTION = 1000
 SUMMARY_SIZE = 40  # neighbours: the most that keep a checkpoint within 256 bytes a node
 MAX_SUMMARY_SIZE = 4096  # 16 kB a node; for more, let `finalize` read the edges
+
+
+def check_time_unit(unit: str | None) -> None:
+    if unit not in (None, *TIME_UNITS):
+        raise InputError(f"time-unit must be one of {', '.join(TIME_UNITS)}, not {unit!r}")
 
 
 def whole_number(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
@@ -159,7 +165,8 @@ class StorageSettings:
 class LiveSettings:
     """What live clustering depends on. A checkpoint stores these.
 
-    `window` is in the unit of the records' times. With one, a node leaves with its last edge.
+    `window`, `remember` and `half_life` are in the unit of the clock. With a window, a node
+    leaves with its last edge.
     `settle_every` is in records; None settles whenever half the graph has changed.
     """
 
@@ -168,14 +175,20 @@ class LiveSettings:
     max_memberships: int = SearchSettings.max_memberships
     window: float | None = None
     settle_every: int | None = None
+    remember: float | None = None
+    half_life: float | None = None
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
         search = SearchSettings(resolution=self.resolution, max_memberships=self.max_memberships)
         object.__setattr__(self, "resolution", search.resolution)
         object.__setattr__(self, "max_memberships", search.max_memberships)
-        if self.window is not None and not (isinstance(self.window, Real) and self.window > 0):
-            raise InputError(f"window must be more than 0, not {self.window!r}")
+        for name in ("window", "remember", "half_life"):
+            length = getattr(self, name)
+            if length is not None and not (isinstance(length, Real) and float(length) > 0):
+                raise InputError(f"{name.replace('_', '-')} must be more than 0, not {length!r}")
+        check_time_unit(self.time_unit)
         if self.settle_every is not None:
             every = whole_number("settle-every", self.settle_every, 1)
             object.__setattr__(self, "settle_every", every)

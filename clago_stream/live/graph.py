@@ -24,6 +24,7 @@ from clago_stream.model.arrays import prefixed, section, with_room
 from clago_stream.model.batch import UNWEIGHTED, Batch, Indices, Weights
 from clago_stream.records.edits import UNTIMED, Edits
 from clago_stream.records.node_table import NodeTable
+from clago_stream.settings import LiveSettings
 
 _COUNTED = {
     "self_loops": adjacency.SELF_LOOPS,
@@ -43,8 +44,8 @@ class LiveGraph:
     _pool: Pool
     _indices: Indices  # 0, 1, 2 ...
 
-    def __init__(self, window: float | None) -> None:
-        self.window = window
+    def __init__(self, settings: LiveSettings) -> None:
+        self.window = settings.window
         self.table = NodeTable()
         self._totals = np.zeros(adjacency.TOTALS)
         self._totals[CLOCK] = -np.inf
@@ -52,12 +53,12 @@ class LiveGraph:
         self._lay_out(np.zeros(1, np.int64), Pool(np.zeros(0, np.int32), UNWEIGHTED, UNTIMED))
 
     @classmethod
-    def of(cls, graph: Graph, window: float | None, time: float) -> Self:
+    def of(cls, graph: Graph, settings: LiveSettings, time: float) -> Self:
         """Start from a whole graph, whose edges count as given at that time."""
-        live = cls(window)
+        live = cls(settings)
         live.table.index(graph.ids)
         live._totals[[NODES, ARCS, CLOCK]] = graph.node_count, len(graph.neighbours), time
-        times = UNTIMED if window is None else np.full(len(graph.neighbours), time, np.float64)
+        times = UNTIMED if live.window is None else np.full(len(graph.neighbours), time, np.float64)
         live._lay_out(graph.starts, Pool(graph.neighbours, graph.weights, times))
         live.present[:] = True
         return live
@@ -159,8 +160,8 @@ class LiveGraph:
         return own | pool._asdict() | prefixed("ids/", self.table.to_arrays())
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]], window: float | None) -> Self:
-        live = cls(window)
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]], settings: LiveSettings) -> Self:
+        live = cls(settings)
         live.table = NodeTable.from_arrays(section("ids/", arrays))
         live._totals[:] = arrays["totals"]
         live._lay_out(arrays["starts"], Pool(*(arrays[name] for name in Pool._fields)))

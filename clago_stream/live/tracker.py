@@ -1,6 +1,6 @@
 """The live engine: edits in, changed memberships and events out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -56,7 +56,7 @@ class Tracker:
 
     def __init__(self, settings: LiveSettings, threads: Threads) -> None:
         self.settings = settings
-        self.graph = LiveGraph(settings.window)
+        self.graph = LiveGraph(settings)
         self._clustering = Clustering(settings, threads)
         self._identity = Identity(self._clustering.cover)
         self._announced = np.zeros(0, np.bool_)  # by node: it was present at the last settling
@@ -67,7 +67,7 @@ class Tracker:
         self, graph: Graph, gamma: sp.csr_array, time: float = -np.inf, next_id: int = 0
     ) -> Update:
         """Begin from a batch result, whose numbers become the ids. New ids start at `next_id`."""
-        self.graph = LiveGraph.of(graph, self.settings.window, time)
+        self.graph = LiveGraph.of(graph, self.settings, time)
         left_out = self._clustering.start(self.graph.adjacency(), gamma)
         self._identity = Identity(self._clustering.cover)
         self._identity.next_id = max(self._identity.next_id, next_id)
@@ -75,7 +75,11 @@ class Tracker:
 
     def apply(self, edits: Edits) -> list[Update]:
         """Change the graph, and settle on the way if the settings call for it."""
-        updates, script, done = [], self.graph.script(edits), 0
+        return list(self.applying(edits))
+
+    def applying(self, edits: Edits) -> Iterator[Update]:
+        """As `apply`. While an update is looked at, the graph is as it was settled."""
+        script, done = self.graph.script(edits), 0
         while done < len(edits.kinds):
             end, most_pending = len(edits.kinds), np.inf
             if (every := self.settings.settle_every) is None:
@@ -86,11 +90,10 @@ class Tracker:
             self.unsettled, done = self.unsettled + reached - done, reached
             if self.unsettled == every or self.graph.pending >= most_pending:
                 table = self.graph.table
-                updates.append(self.settle())
+                yield self.settle()
                 if self.graph.table is not table:
                     edits, done = edits.after(done), 0
                     script = self.graph.script(edits)
-        return updates
 
     def settle(self) -> Update:
         """Expire old edges, and bring the communities up to date."""
@@ -131,7 +134,7 @@ class Tracker:
         cls, settings: LiveSettings, threads: Threads, arrays: Mapping[str, NDArray[Any]]
     ) -> Self:
         tracker = cls(settings, threads)
-        tracker.graph = LiveGraph.from_arrays(section("graph/", arrays), settings.window)
+        tracker.graph = LiveGraph.from_arrays(section("graph/", arrays), settings)
         tracker._clustering.restore(section("clustering/", arrays))
         tracker._identity = Identity(tracker._clustering.cover)
         tracker._identity.restore(section("identity/", arrays))

@@ -72,9 +72,9 @@ OpenEngine = Callable[[Checkpoint | None, Path], Engine[Any]]
 def refuse_conflicts(given: Mapping[str, object], saved: Mapping[str, object], at: Path) -> None:
     """Raise InputError for a flag that was given and is not the checkpoint's."""
     for name, value in given.items():
-        if value is not None and value != saved[name]:
+        if value is not None and value != saved.get(name):
             flag = "--" + name.replace("_", "-")
-            made = f"without {flag}" if saved[name] is None else f"with {flag} {saved[name]}"
+            made = f"without {flag}" if saved.get(name) is None else f"with {flag} {saved[name]}"
             raise InputError(
                 f"{flag} {value} conflicts with the checkpoint in {at}, made {made}: "
                 "leave the flag out, or use another --checkpoint-dir"

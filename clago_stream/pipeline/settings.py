@@ -58,6 +58,9 @@ class LiveOptions:
     """What a live consumer is given. None leaves a value to the checkpoint, or to the default."""
 
     window: str | float | None = None
+    remember: str | float | None = None
+    half_life: str | float | None = None
+    time_unit: str | None = None
     settle_every: int | None = None
     resolution: float | None = None
     max_memberships: int | None = None
@@ -91,13 +94,16 @@ class LiveOptions:
 
     def given(self, model: ModelChoices) -> dict[str, Any]:
         """The fields of `LiveSettings` that have a value here."""
-        values = {
+        values: dict[str, Any] = {
             "resolution": self.resolution,
             "max_memberships": self.max_memberships,
             "settle_every": self.settle_every,
-            "window": None if self.window is None else parse_duration("--window", self.window),
+            "time_unit": self.time_unit,
             "seed": model.seed,
         }
+        for name in ("window", "remember", "half_life"):
+            if (length := getattr(self, name)) is not None:
+                values[name] = parse_duration(f"--{name.replace('_', '-')}", length)
         return {name: value for name, value in values.items() if value is not None}
 
     def places(self) -> Places:

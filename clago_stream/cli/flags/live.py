@@ -14,7 +14,16 @@ from clago_stream.pipeline.settings import LiveOptions
 _live = partial(option, heading="With --live")
 
 # Other commands have these too, so a variable or a shared setting may not be meant for this one.
-_SHARED = ("window", "resolution", "max_memberships", "threads", "graph")
+_SHARED = (
+    "window",
+    "remember",
+    "half_life",
+    "time_unit",
+    "resolution",
+    "max_memberships",
+    "threads",
+    "graph",
+)
 
 
 def _refuse(options: LiveOptions, context: typer.Context | None) -> None:
@@ -30,6 +39,16 @@ def _live_options(
         bool, option("--live", "Hold a changing graph, and publish what changes.")
     ] = False,
     window: Annotated[str | None, _live("--window", "Edges expire after this, such as 2h.")] = None,
+    remember: Annotated[
+        str | None,
+        _live("--remember", "A community back within this gets its id back.", metavar="D"),
+    ] = None,
+    half_life: Annotated[
+        str | None, _live("--half-life", "Repeated edges add up, and fade this fast.", metavar="D")
+    ] = None,
+    time_unit: Annotated[
+        str | None, _live("--time-unit", "Of times that are numbers.", metavar="s|ms|us|ns")
+    ] = None,
     settle_every: Annotated[
         int | None, _live("--settle-every", "Settle this often in a backlog.", metavar="RECORDS")
     ] = None,
@@ -60,6 +79,9 @@ def _live_options(
 ) -> LiveOptions | None:
     options = LiveOptions(
         window=window,
+        remember=remember,
+        half_life=half_life,
+        time_unit=time_unit,
         settle_every=settle_every,
         resolution=resolution,
         max_memberships=max_memberships,

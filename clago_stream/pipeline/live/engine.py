@@ -1,7 +1,7 @@
 """The tracker as a consumer's engine."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -11,7 +11,7 @@ import numpy as np
 from clago_stream.checkpoint.format import Arrays, Checkpoint
 from clago_stream.errors import InputError
 from clago_stream.live.identity import Event
-from clago_stream.live.tracker import Tracker
+from clago_stream.live.tracker import Tracker, Update
 from clago_stream.model.adjacency import degrees
 from clago_stream.model.threads import Threads
 from clago_stream.output.memberships import memberships_in, read_next_id
@@ -34,6 +34,9 @@ from clago_stream.settings import DETECT, LiveSettings, ModelChoices, ReadOption
 from clago_stream.transport.address import Streams
 from clago_stream.transport.source import Source
 
+# On the applying thread: once with None when the engine has opened, and after each settling.
+Observer = Callable[[Tracker, Update | None], None]
+
 logger = logging.getLogger(__name__)
 
 
@@ -46,6 +49,7 @@ class LiveSetup:
     reading: ReadOptions = DETECT
     streams: Streams = field(default_factory=Streams)
     messages: MessageSettings = USUAL
+    observer: Observer = lambda tracker, update: None
 
     def __post_init__(self) -> None:
         self.options.check(self.model)
@@ -86,6 +90,7 @@ class LiveEngine:
         self._reader = reader
         self.outboxes: Mapping[str, OpenOutbox] = {}
         self._folder = folder
+        self._observer: Observer = lambda tracker, update: None
         self._places: Places = {}
         self._dated = False  # some record has carried its own time
         self._opening: list[Event] | None = None  # of a start from a result, until it is published
@@ -122,6 +127,8 @@ class LiveEngine:
             gamma = memberships_in(graph, options.start_from, setup.reading.encoding)
             next_id = read_next_id(options.start_from)
             engine._opening = engine.tracker.start(graph, gamma, next_id=next_id).events
+        engine._observer = setup.observer
+        setup.observer(engine.tracker, None)
         return engine
 
     def journal(self, source: Source) -> Source:
@@ -151,14 +158,14 @@ class LiveEngine:
         times = work.edits.times
         if tracker.graph.clock == -np.inf and len(known := times[~np.isnan(times)]):
             tracker.graph.date(known[0])
-        for update in tracker.apply(work.edits):
-            output.emit(update, outboxes)
+        for update in tracker.applying(work.edits):
+            self._publish(update, outboxes)
         if work.tick is not None:
             aged = work.tick.timestamp is not None and self._is_ageing()
             if aged:
                 tracker.graph.advance((work.tick.timestamp or 0) / 1000)
             if aged or tracker.unsettled:
-                output.emit(tracker.settle(), outboxes)
+                self._publish(tracker.settle(), outboxes)
         return {name: count - before[name] for name, count in tracker.graph.counts().items()}
 
     def snapshot(self) -> Arrays:
@@ -179,6 +186,10 @@ class LiveEngine:
             "live": own,
             "messages": self._reader.settings.saved(),
         }
+
+    def _publish(self, update: Update, outboxes: Mapping[str, Outbox]) -> None:
+        output.emit(update, outboxes)
+        self._observer(self.tracker, update)
 
     def _is_ageing(self) -> bool:
         """Whether the wall clock expires edges. The reading thread asks too, as a hint."""
