@@ -34,6 +34,10 @@ def track(
     ] = False,
     seed: Seed = None,
     *,
+    remember: Annotated[
+        str | None,
+        option("--remember", "A community back within this gets its id back.", metavar="D"),
+    ] = None,
     search: SearchFlags,
     files: FileFlags,
     reading: InputFlags,
@@ -41,7 +45,12 @@ def track(
 ) -> None:
     """Follow the communities of a timestamped edge file through a sliding window."""
     length, stride = parse_duration("window", window), parse_duration("step", step)
-    settings = LiveSettings(seed or 0, search.resolution, search.max_memberships)
+    settings = LiveSettings(
+        seed or 0,
+        search.resolution,
+        search.max_memberships,
+        remember=None if remember is None else parse_duration("remember", remember),
+    )
     check_output(output)
 
     from clago_stream.atomic import replacing
@@ -86,6 +95,7 @@ def track(
             "settings": {
                 "window": length,
                 "step": stride,
+                "remember": settings.remember,
                 "count_contacts": count_contacts,
                 "seed": settings.seed,
                 "resolution": settings.resolution,

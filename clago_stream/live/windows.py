@@ -145,6 +145,7 @@ class Windows:
             tracker, now = Tracker(settings, pool), None
             for multiple, edits in self._changes():
                 events = []
+                tracker.graph.advance(float(multiple * self._step))
                 if len(edits.kinds) or now is None:
                     tracker.apply(edits)
                     events = tracker.settle().events
