@@ -3,7 +3,7 @@
 import logging
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,7 @@ from clago_stream.cli.flags.fit import StreamModelFlags
 from clago_stream.cli.flags.groups import option, with_flags
 from clago_stream.cli.flags.live import LiveFlags
 from clago_stream.cli.flags.messages import MessageFlags
+from clago_stream.cli.flags.query import QueryFlags
 from clago_stream.cli.flags.stream import StreamFlags
 from clago_stream.pipeline.settings import MetricsSettings
 from clago_stream.pipeline.status import Status
@@ -65,6 +66,7 @@ def consume(
     metrics: MonitoringFlags,
     live: LiveFlags,
     reading: GraphInputFlags,
+    query: QueryFlags,
 ) -> bool:
     """Learn communities from a stream, saving checkpoints. It resumes by itself.
 
@@ -75,6 +77,7 @@ def consume(
     with (
         _stop_requests() as should_stop,
         _monitoring(metrics) as status,
+        ExitStack() as servers,
         progress("Consuming") as report,
     ):
         from clago_stream.pipeline import consumer
@@ -88,9 +91,12 @@ def consume(
         else:
             from clago_stream.pipeline.live.engine import LiveEngine, LiveSetup
 
-            engine = partial(
-                LiveEngine.open, setup=LiveSetup(live, model, reading, streams, messages)
-            )
+            setup = LiveSetup(live, model, reading, streams, messages)
+            if query is not None:
+                from clago_stream.pipeline.query.server import serving
+
+                setup = replace(setup, observer=servers.enter_context(serving(query)).observe)
+            engine = partial(LiveEngine.open, setup=setup)
         stream, counters, new_records = consumer.consume(
             address,
             checkpoint_dir,

@@ -1,0 +1,1 @@
+"""Answers about a live consumer's nodes and communities, over HTTP."""
