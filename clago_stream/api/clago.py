@@ -8,9 +8,11 @@ from typing import Any, Self
 
 import scipy.sparse as sp
 
-from clago_stream.api import conversions
-from clago_stream.api.learned import Learned, Refined, Streamed
+from clago_stream.api import conversions, saved
+from clago_stream.api.learned import Learned
 from clago_stream.api.parameters import Parameters
+from clago_stream.api.refined import Refined
+from clago_stream.api.streamed import Streamed
 from clago_stream.errors import ClagoError, InputError
 from clago_stream.fit.fitting import fit_graph
 from clago_stream.fit.previous import Previous
@@ -148,6 +150,22 @@ class Clago(Parameters):
         The model does not change. Neighbours that it does not know are left out.
         """
         return self._fitted().place(neighbours, weights)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fitted model to one file, which later releases open too. Nothing is pickled."""
+        facts, arrays = self._fitted().saved()
+        state = self.__getstate__()
+        facts["parameters"] = {name: state[name] for name in self.get_params()}
+        saved.write(path, "Clago", saved.Saved(facts, arrays))
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """Read what `save` wrote. The model goes on as the saved one would have."""
+        with saved.reading(path, "Clago") as contents:
+            model = cls(**contents.facts["parameters"])
+            forms: dict[str, type[Learned]] = {"refined": Refined, "streamed": Streamed}
+            model._learned = forms[contents.facts["form"]].restored(contents)
+        return model
 
     @property
     def nodes_(self) -> list[Any]:

@@ -1,18 +1,22 @@
 """`LiveClago` and `track`, the Python interface to graphs that change."""
 
 import math
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import asdict
 from datetime import timedelta
-from os import PathLike
+from os import PathLike, fsdecode
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
 
+from clago_stream.api import saved
 from clago_stream.api.clago import Clago
 from clago_stream.errors import InputError
-from clago_stream.graph.contacts import read_contacts
+from clago_stream.graph.contacts import Contacts, read_contacts
+from clago_stream.graph.frames import frame_contacts
 from clago_stream.graph.objects import as_graph
 from clago_stream.live.identity import Event
 from clago_stream.live.tracker import Memberships, Tracker
@@ -20,7 +24,7 @@ from clago_stream.live.windows import ON_DEMAND, Time, Windows
 from clago_stream.model.threads import Threads
 from clago_stream.records.edit_layout import edits_from
 from clago_stream.records.node_table import NodeTable
-from clago_stream.settings import LiveSettings, SearchSettings
+from clago_stream.settings import LiveSettings, ReadOptions, SearchSettings
 from clago_stream.times import parse_duration
 
 Duration = float | str | timedelta
@@ -28,6 +32,10 @@ Duration = float | str | timedelta
 
 def _length(name: str, given: Duration) -> float:
     return parse_duration(name, given.total_seconds() if isinstance(given, timedelta) else given)
+
+
+def _lengths(**given: Duration | None) -> dict[str, Any]:
+    return {name: _length(name, each) for name, each in given.items() if each is not None}
 
 
 def _members(now: Memberships) -> dict[int, list[Any]]:
@@ -42,10 +50,10 @@ class LiveClago:
     The parameters are the options of `clago consume --live` with the same names.
 
     >>> live = LiveClago()
-    >>> live.update([(1, [2, 3, 4]), (2, [1, 3, 4]), {"add": [3, 4]}])
-    [{'event': 'birth', 'from': [], 'to': [0]}]
-    >>> live.update([(5, [6, 7, 8]), (6, [5, 7, 8]), {"add": [7, 8]}])
-    [{'event': 'birth', 'from': [], 'to': [1]}]
+    >>> [event] = live.update([(1, [2, 3, 4]), (2, [1, 3, 4]), {"add": [3, 4]}])
+    >>> event["event"], event["to"]
+    ('birth', [0])
+    >>> _ = live.update([(5, [6, 7, 8]), (6, [5, 7, 8]), {"add": [7, 8]}])
     >>> live.communities_, live.communities_of(7)
     ({0: [1, 2, 3, 4], 1: [5, 6, 7, 8]}, {1: 1.0})
     """
@@ -54,13 +62,23 @@ class LiveClago:
         self,
         window: Duration | None = None,
         *,
+        remember: Duration | None = None,
+        half_life: Duration | None = None,
+        time_unit: str | None = None,
         resolution: float = SearchSettings.resolution,
         max_memberships: int = SearchSettings.max_memberships,
         seed: int = 0,
         threads: int | None = None,
     ) -> None:
-        length = None if window is None else _length("window", window)
-        self._settings = LiveSettings(seed, resolution, max_memberships, length, ON_DEMAND)
+        lengths = _lengths(window=window, remember=remember, half_life=half_life)
+        self._settings = LiveSettings(
+            seed,
+            resolution,
+            max_memberships,
+            settle_every=ON_DEMAND,
+            time_unit=time_unit,
+            **lengths,
+        )
         self._threads = SearchSettings(threads=threads).threads
         self._tracker = Tracker(self._settings, Threads(self._threads))
 
@@ -102,6 +120,20 @@ class LiveClago:
         """Each community's node ids, by its id."""
         return _members(self._tracker.memberships())
 
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the graph and its communities to one file, which later releases open too."""
+        facts = {"settings": asdict(self._settings), "threads": self._threads}
+        saved.write(path, "LiveClago", saved.Saved(facts, self._tracker.to_arrays()))
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """Read what `save` wrote. It goes on as the saved one would have."""
+        with saved.reading(path, "LiveClago") as (facts, arrays):
+            live = cls(threads=facts["threads"])
+            live._settings = LiveSettings(**facts["settings"])
+            live._tracker = Tracker.from_arrays(live._settings, Threads(live._threads), arrays)
+        return live
+
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_tracker": self._tracker.to_arrays()}
 
@@ -112,25 +144,43 @@ class LiveClago:
 
 
 class Step(NamedTuple):
-    """`time` is the step's end: a `datetime` in UTC if the file has dates."""
+    """`time` is the step's end: a `datetime` in UTC if the input has dates."""
 
     time: Time
     communities: dict[int, list[Any]]
     events: list[Event]
 
 
+def _contacts(given: Any, options: ReadOptions) -> Contacts:
+    if isinstance(given, str | bytes | PathLike):
+        return read_contacts(fsdecode(given), options)
+    for library in ("pandas", "polars"):  # neither is imported unless the caller has
+        if isinstance(given, getattr(sys.modules.get(library), "DataFrame", ())):
+            return frame_contacts(given, options)
+    raise InputError(
+        f"track takes a path, or a pandas or polars DataFrame, not {type(given).__name__}"
+    )
+
+
 def track(
-    path: str | PathLike[str],
+    path: Any,
     window: Duration,
     step: Duration,
     count_contacts: bool = False,
     *,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    weight: str | int | None = None,
+    time: str | int | None = None,
+    remember: Duration | None = None,
+    half_life: Duration | None = None,
+    time_unit: str | None = None,
     resolution: float = SearchSettings.resolution,
     max_memberships: int = SearchSettings.max_memberships,
     seed: int = 0,
     threads: int | None = None,
 ) -> Iterator[Step]:
-    """Slide a window over a file of `u v time` rows, as `clago track` does.
+    """Slide a window over a file or a data frame of `u v time` rows, as `clago track` does.
 
     Of several empty steps in a row, only the first is yielded.
 
@@ -143,9 +193,11 @@ def track(
     [(60, {0: ['ann', 'bo', 'cy']}), (120, {0: ['ann', 'bo', 'cy']})]
     """
     lengths = _length("window", window), _length("step", step)
-    settings = LiveSettings(seed, resolution, max_memberships)
+    memory = _lengths(remember=remember, half_life=half_life)
+    settings = LiveSettings(seed, resolution, max_memberships, time_unit=time_unit, **memory)
     search = SearchSettings(threads=threads)
-    windows = Windows(read_contacts(path), *lengths, count_contacts)
+    contacts = _contacts(path, ReadOptions(None, source, target, weight, time))
+    windows = Windows(contacts, *lengths, count_contacts)
 
     def steps() -> Iterator[Step]:  # apart, so that bad input fails at the call
         with closing(windows.follow(settings, search.threads)) as snapshots:
