@@ -19,7 +19,7 @@ from clago_stream.cli.results import check_output
 from clago_stream.cli.score import score
 
 if TYPE_CHECKING:
-    from clago_stream.live.identity import Event
+    from clago_stream.live.events import Change
 
 _LIVE_ROW = "{:<6}{:<8}{:<24}{}"
 
@@ -41,7 +41,7 @@ def _step(command: Callable[..., Any], *arguments: Path, **flags: Any) -> Any:
     return command(*arguments, **flags)
 
 
-def _describe(events: "list[Event]") -> list[str]:
+def _describe(events: "list[Change]") -> list[str]:
     def ids(communities: list[int]) -> str:
         return "+".join(str(each) if each >= 0 else "?" for each in sorted(communities))
 

@@ -12,7 +12,7 @@ from clago_stream.errors import InputError
 from clago_stream.evaluate.lfr import generate_lfr
 from clago_stream.evaluate.lfr_settings import LfrSettings, _within
 from clago_stream.evaluate.seating import OUTSIDE, Seating
-from clago_stream.live.identity import Event, _event
+from clago_stream.live.events import Change, change
 from clago_stream.live.tracker import Memberships
 from clago_stream.model.batch import Offsets
 from clago_stream.settings import whole_number
@@ -45,7 +45,7 @@ class Frame(NamedTuple):
 
     keys: Offsets
     truth: Memberships
-    events: list[Event]
+    events: list[Change]
 
     def pairs(self, without: "Frame | None" = None) -> NDArray[np.int64]:
         """The edges, a row each, or only those that another frame lacks."""
@@ -65,7 +65,7 @@ class _Drift:
         self._next_id = int(self._labels.max()) + 1
         self._usual_size = int(np.median(self._sizes()))
 
-    def advance(self) -> list[Event]:
+    def advance(self) -> list[Change]:
         before = self._labels.copy()
         self._move()
         events = self._plant()
@@ -115,7 +115,7 @@ class _Drift:
         self._next_id += 1
         return self._next_id - 1
 
-    def _plant(self) -> list[Event]:
+    def _plant(self) -> list[Change]:
         """No community takes part in two events of a step."""
         asked, sizes, rng = self._settings, self._sizes(), self._rng
         alive = np.flatnonzero(sizes)
@@ -131,23 +131,23 @@ class _Drift:
             small, large = sorted(pair, key=sizes.__getitem__)
             seats = self._seats_in(small)
             self._scatter(self._offer(seats, np.full(len(seats), large)), hosts)
-            events.append(_event("merge", [large, small], [large]))
+            events.append(change("merge", [large, small], [large]))
         for label in splitting.tolist():
             seats = rng.permutation(self._seats_in(label))
             part = self._found(seats[: round(_SPLIT_PART * len(seats))])
-            events.append(_event("split", [label], [label, part]))
+            events.append(change("split", [label], [label, part]))
         self._scatter(self._seats_in(dying), hosts)
-        events += [_event("death", [label], []) for label in dying.tolist()]
+        events += [change("death", [label], []) for label in dying.tolist()]
         for _ in range(asked.births):
             founders = self._one_seat_each(self._seats_in(calm), self._usual_size)
-            events.append(_event("birth", [], [self._found(founders)]))
+            events.append(change("birth", [], [self._found(founders)]))
         lasting = [*calm, *(label for event in events for label in event["to"])]
         if events and self._sizes()[lasting].min() < _LEAST_SIZE:
             raise InputError(f"a community would be left with under {_LEAST_SIZE} nodes")
         return events
 
 
-def _frame(seating: Seating, events: list[Event]) -> Frame:
+def _frame(seating: Seating, events: list[Change]) -> Frame:
     cover = seating.cover()
     alive = np.unique(cover.indices)
     shares = sp.csr_array(sp.diags_array(1 / cover.sum(axis=1)) @ cover[:, alive])

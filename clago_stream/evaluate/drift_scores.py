@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from clago_stream.evaluate.drift import Frame
 from clago_stream.evaluate.measures import compare
 from clago_stream.graph.contacts import Contacts
-from clago_stream.live.identity import Event
+from clago_stream.live.events import Change
 from clago_stream.live.tracker import Memberships
 from clago_stream.live.windows import Windows
 from clago_stream.model.batch import UNWEIGHTED
@@ -28,11 +28,11 @@ class Comparison(NamedTuple):
 
     enmi: float
     names: dict[int, int]
-    planted: list[Event]
-    found: list[Event]
+    planted: list[Change]
+    found: list[Change]
 
 
-def compared(frame: Frame, found: Memberships, events: list[Event]) -> Comparison:
+def compared(frame: Frame, found: Memberships, events: Sequence[Change]) -> Comparison:
     truth = frame.truth.gamma.astype(bool).astype(np.int64)
     cells = found.gamma.tocoo()
     shape = (truth.shape[0], len(found.communities))
@@ -44,8 +44,8 @@ def compared(frame: Frame, found: Memberships, events: list[Event]) -> Compariso
     best = strongest(alike.tocsr())
     ours, theirs = found.communities[best >= 0], frame.truth.communities[best[best >= 0]]
     names = dict(zip(ours.tolist(), theirs.tolist(), strict=True))
-    events = [event for event in events if event["event"] in PLANTED_KINDS]
-    return Comparison(compare(cover, truth)["enmi"], names, frame.events, events)
+    kept = [event for event in events if event["event"] in PLANTED_KINDS]
+    return Comparison(compare(cover, truth)["enmi"], names, frame.events, kept)
 
 
 def track_frames(frames: Sequence[Frame]) -> Iterator[Comparison]:
@@ -58,13 +58,13 @@ def track_frames(frames: Sequence[Frame]) -> Iterator[Comparison]:
         yield compared(frame, now.memberships, now.events)
 
 
-def renamed(event: Event, before: Mapping[int, int], after: Mapping[int, int]) -> Event:
+def renamed(event: Change, before: Mapping[int, int], after: Mapping[int, int]) -> Change:
     """The event under the planted ids, with -1 for a community that matches none."""
     sources = [before.get(each, -1) for each in event["from"]]
     return {"event": event["event"], "from": sources, "to": [after.get(e, -1) for e in event["to"]]}
 
 
-def _gist(event: Event) -> tuple[str, list[int], list[int]]:
+def _gist(event: Change) -> tuple[str, list[int], list[int]]:
     return event["event"], sorted(event["from"]), sorted(event["to"])
 
 
@@ -74,7 +74,7 @@ def drift_scores(steps: Sequence[Comparison]) -> dict[str, Any]:
     The first step's births are not counted. `ids_kept` is the least, over the steps, of the part
     of the lasting planted communities that are found under the id they had a step earlier.
     """
-    waiting: list[tuple[int, Event, dict[int, int]]] = []  # with the names just before it
+    waiting: list[tuple[int, Change, dict[int, int]]] = []  # with the names just before it
     real, kept = 0, []
     for number, (before, now) in enumerate(pairwise(steps)):
         waiting = [each for each in waiting if each[0] >= number - LATEST]

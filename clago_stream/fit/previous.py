@@ -16,7 +16,7 @@ from clago_stream.graph.ids import places_in
 from clago_stream.live.identity import succession
 from clago_stream.model.batch import Indices
 from clago_stream.output.memberships import read_memberships, read_next_id
-from clago_stream.records.node_table import NodeTable
+from clago_stream.records.node_table import NodeTable, integer_value
 
 
 def _rows(matrix: sp.csr_array, places: NDArray[Any]) -> sp.csr_array:
@@ -53,8 +53,19 @@ class Previous:
         places = self._places(result.ids)
         gone = np.setdiff1d(np.arange(len(self._ids)), places)
         before = _rows(self._gamma, np.append(places, gone))
-        after = _rows(result.memberships, np.append(np.arange(len(places)), np.full(len(gone), -1)))
-        ids, events, next_id = succession(before, self._community_ids, after, self._next_id)
+        central = result.memberships.astype(np.float64)
+        if result.degrees is not None:
+            central.data *= np.repeat(result.degrees, np.diff(central.indptr))
+        after = _rows(central, np.append(np.arange(len(places)), np.full(len(gone), -1)))
+
+        def names(nodes: Indices) -> NDArray[Any]:
+            found, here = np.empty(len(nodes), object), nodes < len(places)
+            found[here] = result.ids[nodes[here]]
+            for place in np.flatnonzero(~here).tolist():
+                found[place] = self._as_in(result, self._ids[gone[nodes[place] - len(places)]])
+            return found
+
+        ids, events, next_id = succession(before, self._community_ids, after, self._next_id, names)
         summary = result.summary | {
             "community_ids": ids.tolist(),
             "next_id": next_id,
@@ -62,6 +73,13 @@ class Previous:
             "events": dict(Counter(event["event"] for event in events)),
         }
         return replace(result, summary=summary, community_ids=ids, events=events)
+
+    @staticmethod
+    def _as_in(result: Result, node: Any) -> Any:
+        """A file holds ids as text. Among integers, one that has left is an integer too."""
+        is_text = isinstance(node, str) and result.ids.dtype.kind == "i"
+        number = integer_value(node) if is_text else None
+        return node if number is None else number
 
     def _places(self, ids: NDArray[Any]) -> Indices:
         if self._placed is None or self._placed[0] is not ids:

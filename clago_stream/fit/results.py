@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from clago_stream.live.identity import Event
 from clago_stream.model import gamma
-from clago_stream.model.batch import Indices, Offsets
+from clago_stream.model.batch import Indices, Offsets, Weights
 from clago_stream.model.clag import Clag
 from clago_stream.settings import ResultSettings
 
@@ -20,7 +20,8 @@ class Result:
     """`memberships` is nodes by communities, and `labels` each node's main one, or -1.
 
     `community_ids` name the columns, where ids last. `events` lead here from a previous result.
-    `model` is CLAG's, after a fit by the paper's method.
+    `model` is CLAG's, after a fit by the paper's method. `degrees` is each node's weight in all
+    its communities, which ranks the members in events.
     """
 
     ids: NDArray[Any]
@@ -30,6 +31,7 @@ class Result:
     community_ids: Offsets | None = None
     events: list[Event] | None = None
     model: Clag | None = None
+    degrees: Weights | None = None
 
 
 def make_result(
@@ -60,4 +62,5 @@ def make_result(
         "fit_seconds": round(time.perf_counter() - started, 4),
         "dropped": {},
     }
-    return Result(ids, memberships, labels, summary | facts, community_ids)
+    degrees = weights.sum(axis=1)
+    return Result(ids, memberships, labels, summary | facts, community_ids, degrees=degrees)

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from clago_stream.graph.graph import Graph
 from clago_stream.live.clustering import Clustering
+from clago_stream.live.events import Event
 from clago_stream.live.graph import LiveGraph
-from clago_stream.live.identity import Event, Identity
+from clago_stream.live.identity import Identity
 from clago_stream.live.repair import where
 from clago_stream.model.arrays import prefixed, section
 from clago_stream.model.batch import Indices, Offsets
@@ -58,7 +59,7 @@ class Tracker:
         self.settings = settings
         self.graph = LiveGraph(settings)
         self._clustering = Clustering(settings, threads)
-        self._identity = Identity(self._clustering.cover)
+        self._identity = Identity(self._clustering.cover, settings.remember)
         self._announced = np.zeros(0, np.bool_)  # by node: it was present at the last settling
         self._settled_size = 0  # of the graph, at the last settling
         self.unsettled = 0  # edits
@@ -69,7 +70,7 @@ class Tracker:
         """Begin from a batch result, whose numbers become the ids. New ids start at `next_id`."""
         self.graph = LiveGraph.of(graph, self.settings, time)
         left_out = self._clustering.start(self.graph.adjacency(), gamma)
-        self._identity = Identity(self._clustering.cover)
+        self._identity = Identity(self._clustering.cover, self.settings.remember)
         self._identity.next_id = max(self._identity.next_id, next_id)
         return self._settle(self.graph.take_stir() + left_out)
 
@@ -136,16 +137,18 @@ class Tracker:
         tracker = cls(settings, threads)
         tracker.graph = LiveGraph.from_arrays(section("graph/", arrays), settings)
         tracker._clustering.restore(section("clustering/", arrays))
-        tracker._identity = Identity(tracker._clustering.cover)
+        tracker._identity = Identity(tracker._clustering.cover, settings.remember)
         tracker._identity.restore(section("identity/", arrays))
         tracker._announced = arrays["announced"]
         tracker._settled_size, tracker.unsettled = arrays["progress"].tolist()
         return tracker
 
     def _settle(self, stir: NDArray[np.float64]) -> Update:
-        graph = self.graph
+        graph, degrees = self.graph, self._clustering.cover.degrees.copy()
         moved = self._clustering.settle(graph.adjacency(), stir)
-        changed, events = self._identity.follow(self._clustering.cover, moved)
+        changed, events = self._identity.follow(
+            self._clustering.cover, moved, graph.adjacency(), degrees, graph.table.ids, graph.clock
+        )
         present, announced = graph.present, np.zeros(graph.size, np.bool_)
         announced[: len(self._announced)] = self._announced
         removed = graph.table.ids(where(announced & ~present))

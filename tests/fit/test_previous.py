@@ -24,13 +24,17 @@ def edges_of(*groups):
     return [pair for group in groups for pair in combinations(group, 2)]
 
 
+def gists(path):
+    return [{key: each[key] for key in ("time", "event", "from", "to")} for each in lines(path)]
+
+
 def nightly(folder, *groups, **flags):
     """Each run reads the one before from the folder that it writes."""
     path, out = folder / "edges.txt", folder / "out"
     path.write_text("".join(f"{u} {v}\n" for u, v in edges_of(*groups)))
     run(path, out, **{"previous": out if out.exists() else None} | flags)
     found = result_of(out)
-    return [found[str(group[0])] for group in groups], lines(out / "events.jsonl")
+    return [found[str(group[0])] for group in groups], gists(out / "events.jsonl")
 
 
 def event(kind, sources, targets):
@@ -57,13 +61,25 @@ def test_ids_last_through_events_and_are_never_used_again(tmp_path, flags):
     assert (summary["community_ids"], summary["next_id"]) == ([4, 1, 0, 5], 6)
 
 
+def test_events_have_sizes_and_the_most_central_members(tmp_path):
+    nightly(tmp_path, A, B, C)
+    new = list(range(100, 112))
+    nightly(tmp_path, A, B, new[:-2] + new[-1:], new[1:])  # 100 and 110 do not meet
+    death, birth = lines(tmp_path / "out/events.jsonl")
+    assert (death["sizes"], death["members"]) == ({"2": len(C)}, {"2": list(C)})
+    assert birth["sizes"] == {"3": 12}
+    assert birth["members"] == {"3": [*range(101, 110), 111, 100, 110]}
+
+
 def test_a_group_that_forms_among_old_nodes_is_born():
     graph = nx.connected_caveman_graph(400, 12)
     first = Clago().fit(graph)
     group = list(range(5, 12 * 30, 12))
     graph.add_edges_from(combinations(group, 2))
     second = Clago().fit(graph, previous=first)
-    assert second.events_ == [{"event": "birth", "from": [], "to": [400]}]
+    (birth,) = second.events_
+    assert set(birth.pop("members")[400]) < set(group)
+    assert birth == {"event": "birth", "from": [], "to": [400], "sizes": {400: 30}}
     assert second.communities_ == [*first.communities_, group]
 
 
@@ -86,7 +102,7 @@ def test_a_run_without_it_retires_the_old_events(tmp_path):
     nightly(tmp_path, A, B)
     nightly(tmp_path, A)
     assert nightly(tmp_path, A, previous=None)[1] == []
-    assert lines(tmp_path / "out/events.jsonl.old") == [event("death", [1], [])]
+    assert gists(tmp_path / "out/events.jsonl.old") == [event("death", [1], [])]
     clago("report", tmp_path / "out")
 
 

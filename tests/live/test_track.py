@@ -91,7 +91,11 @@ def test_the_command_writes_every_step_and_the_last_under_lasting_ids(tmp_path):
         *((time, node, "0", "1") for time in ("10", "20") for node in early),
         *((str(10**12 + 10), node, "1", "1") for node in sorted(late)),
     ]
-    assert list(map(json.loads, (tmp_path / "events.jsonl").read_text().splitlines())) == [
+    events = list(map(json.loads, (tmp_path / "events.jsonl").read_text().splitlines()))
+    assert [event.pop("sizes") for event in events] == [{"0": len(early)}] * 2 + [{"1": 4}]
+    members = [event.pop("members") for event in events]
+    assert members == [{"0": list(early)}] * 2 + [{"1": sorted(late)}]
+    assert events == [
         {"time": 10, "event": "birth", "from": [], "to": [0]},
         {"time": 30, "event": "death", "from": [0], "to": []},
         {"time": 10**12 + 10, "event": "birth", "from": [], "to": [1]},
@@ -158,7 +162,7 @@ def test_a_pickled_model_goes_on_alike():
     (old,) = live.communities_of("a")
     for each in (live, copy):
         events = each.update(adds(range(5), time=80))
-        assert {"event": "death", "from": [old], "to": []} in events
+        assert ("death", [old]) in [(event["event"], event["from"]) for event in events]
         assert each.communities_of("a") == {}
     assert copy.communities_ == live.communities_
     assert sorted(map(len, live.communities_.values())) == [5, 5]

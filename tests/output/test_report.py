@@ -87,6 +87,22 @@ def test_an_id_is_packed_without_what_it_shares(ids, shared, rests):
     assert (lengths, zlib.decompress(b64decode(text))) == (pack_numbers(shared), rests)
 
 
+@pytest.mark.parametrize(
+    ("times", "labels"),
+    [
+        ([1700000040, 1700000100], ["2023-11-14 22:14", "2023-11-14 22:15"]),
+        ([1700000040000, 1700000041000], ["2023-11-14 22:14:00", "2023-11-14 22:14:01"]),
+        (["2024-03-01T00:00:00Z", "2024-03-02T00:00:00Z"], ["2024-03-01", "2024-03-02"]),
+        ([86400, 1700000040], ["86400", "1700000040"]),
+    ],
+)
+def test_times_that_can_be_dates_are_shown_as_dates(tmp_path, times, labels):
+    page = make_report(tmp_path, ["a"], [[1.0]])
+    (tmp_path / "timeline.csv").write_text(HEADER + "".join(f"{time},a,0,1\n" for time in times))
+    write_report(tmp_path, page)
+    assert part(page, "timeline")["times"] == labels
+
+
 def test_a_long_timeline_is_ordered_and_thinned(tmp_path):
     page = make_report(tmp_path, ["a"], [[1.0]])
     rows = (f"{time / 2},a,{time % 40},1\n" for time in range(-10, 990))

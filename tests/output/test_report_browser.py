@@ -1,6 +1,7 @@
 """The report as a reader uses it, opened as a local file."""
 
 import json
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -166,3 +167,29 @@ def test_a_tracked_result_has_a_timeline(browser, tmp_path):
     browser.one(f'#timeline .mark[data-community="{newest}"]').click()
     assert browser.texts("#map .mark.selected", "data-community") == [newest]
     assert browser.texts("#detail dd")[0] == "6"
+
+
+def test_the_timeline_has_dates_gaps_sizes_revivals_and_today_first(browser, tmp_path):
+    """Forty cliques come and go. A small one is there on the first and the last day."""
+    day, small = 86400, [f"<b>{node}" for node in range(4)]
+    meetings = [(n // 20, range(10 * n, 10 * n + 8)) for n in range(40)] + [(0, small), (9, small)]
+    contacts = (
+        f"{u} {v} {1_700_000_000 + day * time}\n"
+        for time, clique in meetings
+        for u, v in combinations(clique, 2)
+    )
+    (tmp_path / "contacts.txt").write_text("".join(contacts))
+    track(tmp_path / "contacts.txt", tmp_path, "1d", "1d", remember="2w")
+    report(tmp_path)
+    browser.open(tmp_path / "report.html")
+
+    (alive,) = map(str, listed(browser))
+    assert browser.texts("#timeline .mark", "data-community")[0] == alive
+    assert browser.texts("#timeline .group") == ["At the last step", "Ended"]
+    assert browser.texts("#timeline .time")[0] == "2023-11-15"
+    assert browser.texts("#timeline .gap") == ["No edges for 7 steps from 2023-11-17"]
+    latest = browser.texts("#events tbody tr:first-child td")
+    assert latest == ["2023-11-24", "revival", "", f"{alive} 4 members"]
+    browser.one(f'#timeline .mark[data-community="{alive}"]').click()
+    assert browser.texts("#timeline .event.selected") == ["●", "\N{MULTIPLICATION SIGN}", "○"]
+    assert not browser.all("b")

@@ -3,18 +3,19 @@
 import csv
 import json
 from collections import Counter
-from datetime import datetime
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from clago_stream.errors import InputError
+from clago_stream.output.report.axis import axis_of
 from clago_stream.output.report.packing import fit, pack_json
 from clago_stream.output.timeline import TIMELINE_FILES
 
 _LANES = 30  # about a screen
+_MOST_LANES = 60
+_ENDED_LANES = 10  # at the least, however many communities are alive
 _STEPS = 500  # about one for every two pixels
 _EVENTS = 5_000
 _HEADER = ["time", "node", "community", "gamma"]
@@ -43,29 +44,30 @@ def _read_events(path: Path) -> list[dict[str, Any]]:
                     # Numbers stay as written, so that times match those of the timeline.
                     event = json.loads(line, parse_int=str, parse_float=str)
                     ends = {end: list(map(str, event[end])) for end in ("from", "to")}
-                    events.append({"time": str(event["time"]), "event": str(event["event"])} | ends)
-            except (ValueError, LookupError, TypeError, RecursionError) as error:
+                    told = {"time": str(event["time"]), "event": str(event["event"])}
+                    sizes = {name: int(size) for name, size in event.get("sizes", {}).items()}
+                    events.append(told | ends | {"sizes": sizes})
+            except (
+                ValueError,
+                LookupError,
+                TypeError,
+                AttributeError,
+                OverflowError,
+                RecursionError,
+            ) as error:
                 expected = "a JSON object with time, event, from and to"
                 raise InputError(f"{path}, line {number}: expected {expected}") from error
     return events
 
 
-def _in_order(times: set[str], folder: Path) -> list[str]:
-    try:
-        if any(":" in time for time in times):
-            return sorted(times, key=datetime.fromisoformat)
-        return sorted(times, key=Decimal)
-    except (ValueError, ArithmeticError, TypeError) as error:
-        raise InputError(f"{folder}: the timeline's times are not all numbers or dates") from error
-
-
-def pack_history(folder: Path, budget: int) -> tuple[str, list[str]]:
+def pack_history(folder: Path, summary: dict[str, Any], budget: int) -> tuple[str, list[str]]:
     """The timeline's part of the page, and what it leaves out."""
     rows_path, events_path = (folder / name for name in TIMELINE_FILES)
     sizes = _read_sizes(rows_path)
     events = _read_events(events_path) if events_path.exists() else []
-    times = _in_order({time for time, _ in sizes} | {event["time"] for event in events}, folder)
-    step_of = {time: step for step, time in enumerate(times)}
+    occupied = {time for time, _ in sizes}
+    axis = axis_of(occupied, {event["time"] for event in events}, summary, folder)
+    times, step_of = axis.times, {time: step for step, time in enumerate(axis.times)}
     totals: Counter[str] = Counter()
     peaks: Counter[str] = Counter()
     for (_, community), size in sizes.items():
@@ -76,21 +78,48 @@ def pack_history(folder: Path, budget: int) -> tuple[str, list[str]]:
         return pack_json(None), ["The timeline: no step has a community."]
 
     steps = np.linspace(0, len(times) - 1, min(len(times), _STEPS)).round().astype(int).tolist()
-    drawn = [name for name, _ in totals.most_common(_LANES)]
+    now = Counter({name: sizes[times[-1], name] for name in totals if sizes[times[-1], name]})
+    ended = [name for name, _ in totals.most_common() if name not in now]
+    alive = [name for name, _ in now.most_common(_MOST_LANES - min(len(ended), _ENDED_LANES))]
+    drawn = alive + _by_kinship(ended[: max(_LANES - len(alive), _ENDED_LANES)], events)
     lanes = [
-        {"id": name, "peak": peaks[name], "sizes": [sizes[times[step], name] for step in steps]}
-        for name in _by_kinship(drawn, events)
+        {
+            "id": name,
+            "now": now[name],
+            "peak": peaks[name],
+            "sizes": [sizes[times[step], name] for step in steps],
+        }
+        for name in drawn
     ]
 
+    gaps = sorted(axis.gaps, key=lambda gap: -gap.empty)[:_STEPS]
+    frame = {
+        "steps": steps,
+        "times": [axis.labels[step] for step in steps],
+        "places": [axis.places[step] for step in steps],
+        "gaps": [gap._asdict() for gap in sorted(gaps)],
+        "dated": axis.dated,
+        "lanes": lanes,
+    }
+
+    def placed(event: dict[str, Any]) -> dict[str, Any]:
+        step = step_of[event["time"]]
+        # A result from before events had sizes still has them in its timeline.
+        known = {
+            name: sizes[times[step], name] or sizes[times[max(step - 1, 0)], name]
+            for name in (*event["from"], *event["to"])
+        }
+        when = {"step": step, "place": axis.places[step], "time": axis.labels[step]}
+        return event | when | {"sizes": known | event["sizes"]}
+
     def pack(count: int) -> str:
-        latest = [each | {"step": step_of[each["time"]]} for each in events[len(events) - count :]]
-        labels = [times[step][:40] for step in steps]
-        return pack_json({"steps": steps, "times": labels, "lanes": lanes, "events": latest})
+        return pack_json(frame | {"events": list(map(placed, events[len(events) - count :]))})
 
     packed, kept = fit(pack, min(len(events), _EVENTS), budget)
     cuts = [
-        (len(lanes), len(totals), "communities: those with the most members over time"),
+        (len(lanes), len(totals), "communities: today's largest, then the largest that ended"),
         (len(steps), len(times), "steps, evenly spaced"),
+        (len(gaps), len(axis.gaps), "gaps: the longest"),
         (kept, len(events), "events: the latest"),
     ]
     return packed, [f"The timeline has {n:,} of {of:,} {what}." for n, of, what in cuts if n < of]

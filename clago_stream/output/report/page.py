@@ -58,7 +58,7 @@ def _pack_timeline(folder: Path, summary: dict[str, Any]) -> tuple[str, list[str
         return pack_json(None), []
     if "settings" in summary and "steps" not in summary:
         return pack_json(None), [f"{TIMELINE_FILES[0]} is from an earlier run, and is not shown."]
-    return pack_history(folder, _TIMELINE_BYTES)
+    return pack_history(folder, summary, _TIMELINE_BYTES)
 
 
 def _pack(
