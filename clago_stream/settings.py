@@ -193,6 +193,11 @@ class LiveSettings:
             every = whole_number("settle-every", self.settle_every, 1)
             object.__setattr__(self, "settle_every", every)
 
+    @property
+    def per_second(self) -> int:
+        """What a time that is a number is divided by."""
+        return TIME_UNITS[self.time_unit or "s"]
+
 
 @dataclass(frozen=True)
 class ReadOptions:

@@ -40,3 +40,7 @@ def iso_seconds(cell: str) -> float:
     except ValueError:
         moment = None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else math.nan
+
+
+def has_unit(duration: object) -> bool:
+    return isinstance(duration, str) and duration.strip()[-1:] in SECONDS

@@ -1,6 +1,8 @@
 """`clago inspect`."""
 
 import json
+import math
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,6 +17,14 @@ def _text(value: object) -> str:
     if value is None:
         return "not set"
     return str(value)
+
+
+def _saved_clock(folder: Path) -> float | None:
+    from clago_stream.checkpoint.folder import read_newest
+    from clago_stream.live.adjacency import CLOCK
+
+    clock = float(read_newest(folder)[1].arrays["graph/totals"][CLOCK])
+    return clock if math.isfinite(clock) else None
 
 
 def inspect(
@@ -37,6 +47,9 @@ def inspect(
             "engine": metadata["engine"],
             "format_version": version,
         }
+    if facts["engine"] == "live":  # older checkpoints do not name these
+        facts |= {name: facts.get(name, 0) for name in ("late", "ahead")}
+        facts["clock"] = facts["clock"] if "clock" in facts else _saved_clock(folder)
     if as_json:
         print(json.dumps(facts, indent=2))
         return

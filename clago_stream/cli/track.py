@@ -15,10 +15,15 @@ from clago_stream.cli.flags.files import FileFlags, InputFlags
 from clago_stream.cli.flags.fit import SearchFlags, Seed
 from clago_stream.cli.flags.groups import option, with_flags
 from clago_stream.cli.results import check_output
+from clago_stream.errors import InputError
 from clago_stream.settings import LiveSettings
-from clago_stream.times import parse_duration
+from clago_stream.times import has_unit, parse_duration
 
 logger = logging.getLogger(__name__)
+
+
+def _length(name: str, given: str | None) -> float | None:
+    return None if given is None else parse_duration(name, given)
 
 
 @with_flags
@@ -26,9 +31,10 @@ def track(
     events: Annotated[Path, typer.Argument(metavar="EVENTS", help="File of `u v time` rows.")],
     output: Output,
     window: Annotated[
-        str, option("--window", "How far a step looks back: a number, or such as 2h.", metavar="W")
-    ],
-    step: Annotated[str, option("--step", "Time from one step to the next.", metavar="S")],
+        str | None,
+        option("--window", "How far a step looks back: a number, or such as 2h.", metavar="W"),
+    ] = None,
+    step: Annotated[str, option("--step", "Time from one step to the next.", metavar="S")] = ...,  # type: ignore[assignment]  # required
     count_contacts: Annotated[
         bool, option("--count-contacts", "Weigh an edge by its contacts in the window.")
     ] = False,
@@ -38,18 +44,28 @@ def track(
         str | None,
         option("--remember", "A community back within this gets its id back.", metavar="D"),
     ] = None,
+    half_life: Annotated[
+        str | None, option("--half-life", "Contacts add up, and fade this fast.", metavar="D")
+    ] = None,
+    time_unit: Annotated[
+        str | None, option("--time-unit", "Of times that are numbers.", metavar="s|ms|us|ns")
+    ] = None,
     search: SearchFlags,
     files: FileFlags,
     reading: InputFlags,
     config: Config = None,
 ) -> None:
     """Follow the communities of a timestamped edge file through a sliding window."""
-    length, stride = parse_duration("window", window), parse_duration("step", step)
+    if window is None and half_life is None:
+        raise InputError("give --window, or --half-life, to say how long an edge lasts")
+    length, stride = _length("window", window), parse_duration("step", step)
     settings = LiveSettings(
         seed or 0,
         search.resolution,
         search.max_memberships,
-        remember=None if remember is None else parse_duration("remember", remember),
+        remember=_length("remember", remember),
+        half_life=_length("half-life", half_life),
+        time_unit=time_unit,
     )
     check_output(output)
 
@@ -61,7 +77,9 @@ def track(
     from clago_stream.output.timeline import TIMELINE_FILES, shown, writing_timeline
 
     contacts = read_contacts(events, reading)
-    windows = Windows(contacts, length, stride, count_contacts)
+    windows = Windows(contacts, length, stride, count_contacts, settings)
+    if windows.unit_warning and any(map(has_unit, (window, step, remember, half_life))):
+        logger.warning(windows.unit_warning)
     happened: Counter[str] = Counter()
     fit_seconds, steps_with_edges = 0.0, 0
     with replacing([output / name for name in TIMELINE_FILES]) as drafts:
@@ -96,6 +114,8 @@ def track(
                 "window": length,
                 "step": stride,
                 "remember": settings.remember,
+                "half_life": settings.half_life,
+                "time_unit": time_unit,
                 "count_contacts": count_contacts,
                 "seed": settings.seed,
                 "resolution": settings.resolution,

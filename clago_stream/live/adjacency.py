@@ -12,13 +12,19 @@ from clago_stream.records.edits import ADD, DROP, REMOVE
 
 # The places in `LiveAdjacency.totals`. PENDING counts what changed since the last settling.
 USED, ARCS, NODES, CLOCK, PENDING, SELF_LOOPS, REPEATS, UNKNOWN_EDGES, UNKNOWN_NODES = range(9)
-TOTALS = 9
+# Weights that fade are held as of LANDMARK, so time alone changes none: later ones count for more.
+LANDMARK, LIGHTEST, HALF_LIFE, WINDOW = range(9, 13)
+TOTALS = 13
+
+FADED = 10  # an edge goes this many half-lives after it weighs as little as any that was given
+_MOST_DOUBLINGS = 32  # then the landmark moves up, so that weights still fit a float32
+_TRACE = 1e-30  # 0 would be no edge
 
 _NEW = -1  # in place of an arc that does not exist yet
 
 
 class Pool(NamedTuple):
-    """By arc. `weights` is empty while all are 1, and `times` if nothing expires."""
+    """By arc. `weights` is empty while all are 1, and `times` while none is needed."""
 
     neighbours: Indices
     weights: Weights
@@ -62,7 +68,7 @@ def _copy_arc(source: Pool, arc: int, target: Pool, place: int) -> None:
     if len(target.weights):
         target.weights[place] = source.weights[arc] if len(source.weights) else 1.0
     if len(target.times):
-        target.times[place] = source.times[arc]
+        target.times[place] = source.times[arc] if len(source.times) else -np.inf
 
 
 @inlined
@@ -154,8 +160,37 @@ def _set_edge(
     _set_arc(adjacency, back, (neighbour, node), weight, time)
 
 
+@kernel
+def _move_landmark(adjacency: LiveAdjacency, time: float, factor: float) -> None:
+    pool, nodes = adjacency.pool, adjacency.nodes
+    adjacency.totals[LANDMARK] = time
+    for node in range(int(adjacency.totals[NODES])):
+        if nodes.stir[node]:
+            nodes.stir[node] = max(nodes.stir[node] * factor, _TRACE)
+        for arc in range(nodes.firsts[node], nodes.ends[node]):
+            pool.weights[arc] = max(pool.weights[arc] * factor, _TRACE)
+            nodes.stir[node] += pool.weights[arc] * 1e-6  # just so that its degree is read again
+
+
 @inlined
-def _replace(adjacency: LiveAdjacency, batch: Batch, record: int, time: float) -> None:
+def _worth(adjacency: LiveAdjacency, time: float) -> float:
+    """What a weight of 1 that is given at this time is held as."""
+    totals = adjacency.totals
+    if not totals[HALF_LIFE] or time == -np.inf:
+        return 1.0
+    if totals[LANDMARK] == -np.inf:
+        totals[LANDMARK] = time
+    doublings = (time - totals[LANDMARK]) / totals[HALF_LIFE]
+    if doublings <= _MOST_DOUBLINGS:
+        return max(float(2.0**doublings), _TRACE)
+    _move_landmark(adjacency, time, 2.0**-doublings)
+    return 1.0
+
+
+@inlined
+def _replace(
+    adjacency: LiveAdjacency, batch: Batch, record: int, time: float, worth: float
+) -> None:
     node, marks = batch.nodes[record], adjacency.nodes.marks
     listed = range(batch.starts[record], batch.starts[record + 1])
     for place in listed:
@@ -169,7 +204,7 @@ def _replace(adjacency: LiveAdjacency, batch: Batch, record: int, time: float) -
     for arc in range(adjacency.nodes.ends[node] - 1, adjacency.nodes.firsts[node] - 1, -1):
         neighbour = adjacency.pool.neighbours[arc]
         place, marks[neighbour] = marks[neighbour] - 1, 0
-        weight = weight_of(batch, place) if place >= 0 else 0.0
+        weight = worth * weight_of(batch, place) if place >= 0 else 0.0
         _set_edge(adjacency, arc, (node, neighbour), weight, time)
         kept += weight > 0
     _make_room(adjacency, node, len(listed) - kept)
@@ -177,7 +212,7 @@ def _replace(adjacency: LiveAdjacency, batch: Batch, record: int, time: float) -
         neighbour = batch.neighbours[place]
         if marks[neighbour]:
             marks[neighbour] = 0
-            _set_edge(adjacency, _NEW, (node, neighbour), weight_of(batch, place), time)
+            _set_edge(adjacency, _NEW, (node, neighbour), worth * weight_of(batch, place), time)
 
 
 @inlined
@@ -195,6 +230,13 @@ def _change_edge(
     if arc == _NEW and weight == 0:
         adjacency.totals[UNKNOWN_EDGES] += 1
         adjacency.totals[PENDING] += 1  # its ids stay in memory until the next settling
+    if arc != _NEW and len(adjacency.pool.times):
+        given = adjacency.pool.times[arc]
+        if not (weight and adjacency.totals[HALF_LIFE]):
+            if time < given:
+                return  # a newer record has had its say
+        elif not given < time - adjacency.totals[WINDOW]:
+            weight += adjacency.pool.weights[arc]
     _set_edge(adjacency, arc, (one, other), weight, time)
 
 
@@ -205,14 +247,20 @@ def _apply(adjacency: LiveAdjacency, script: Script, record: int) -> None:
     time = script.times[record] if len(script.times) else np.nan
     time = totals[CLOCK] if np.isnan(time) else time
     totals[CLOCK] = max(totals[CLOCK], time)
+    worth = 1.0
+    if totals[HALF_LIFE] and kind != REMOVE and kind != DROP:
+        worth = _worth(adjacency, time)
+        for place in range(batch.starts[record], batch.starts[record + 1]):
+            if 0 < weight_of(batch, place) < totals[LIGHTEST]:
+                totals[LIGHTEST] = weight_of(batch, place)
     if kind in (ADD, REMOVE):
-        weight = weight_of(batch, batch.starts[record]) if kind == ADD else 0.0
+        weight = worth * weight_of(batch, batch.starts[record]) if kind == ADD else 0.0
         _change_edge(adjacency, node, batch.neighbours[batch.starts[record]], weight, time)
         present[node] |= weight > 0
         return
     totals[UNKNOWN_NODES] += kind == DROP and not present[node]
     totals[PENDING] += kind == DROP or not present[node]
-    _replace(adjacency, batch, record, time)
+    _replace(adjacency, batch, record, time, worth)
     present[node] = kind != DROP
 
 
@@ -239,14 +287,18 @@ def run_script(
 
 
 @kernel
-def expire(adjacency: LiveAdjacency, before: float) -> None:
-    """Remove the edges last given before that time. Each end removes its own arc."""
+def expire(adjacency: LiveAdjacency, before: float, faded_before: float, least: float) -> None:
+    """Remove the edges last given `before`, and those `faded_before` that weigh under `least`.
+
+    Each end removes its own arc.
+    """
     pool, nodes = adjacency.pool, adjacency.nodes
     for node in range(int(adjacency.totals[NODES])):
-        if nodes.oldest[node] < before:
+        if nodes.oldest[node] < max(before, faded_before):
             nodes.oldest[node] = np.inf
             for arc in range(nodes.ends[node] - 1, nodes.firsts[node] - 1, -1):
-                if pool.times[arc] < before:
+                time = pool.times[arc]
+                if time < before or (time < faded_before and pool.weights[arc] < least):
                     _set_arc(adjacency, arc, (node, node), 0.0, 0.0)
                 else:
-                    nodes.oldest[node] = min(nodes.oldest[node], pool.times[arc])
+                    nodes.oldest[node] = min(nodes.oldest[node], time)

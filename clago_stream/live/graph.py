@@ -11,9 +11,14 @@ from clago_stream.live import adjacency
 from clago_stream.live.adjacency import (
     ARCS,
     CLOCK,
+    FADED,
+    HALF_LIFE,
+    LANDMARK,
+    LIGHTEST,
     NODES,
     PENDING,
     USED,
+    WINDOW,
     LiveAdjacency,
     Nodes,
     Pool,
@@ -38,6 +43,7 @@ class LiveGraph:
     """Edits leave the same graph, to the order of its arcs, however they are cut into batches.
 
     A removed node keeps its index until `keep`. Edges expire `window` after they were last given.
+    With a half-life, the weights in `adjacency` are the present ones divided by `scale`.
     """
 
     _nodes: Nodes
@@ -45,11 +51,15 @@ class LiveGraph:
     _indices: Indices  # 0, 1, 2 ...
 
     def __init__(self, settings: LiveSettings) -> None:
-        self.window = settings.window
+        self.window, self.half_life = settings.window, settings.half_life
+        # How far the clock must move to expire an edge that was given once.
+        self.horizon = min(self.window or np.inf, FADED * (self.half_life or np.inf))
+        self.expires = self.window is not None or self.half_life is not None
         self.table = NodeTable()
         self._totals = np.zeros(adjacency.TOTALS)
-        self._totals[CLOCK] = -np.inf
-        self._weighted = False
+        self._totals[[CLOCK, LANDMARK, LIGHTEST]] = -np.inf, -np.inf, np.inf
+        self._totals[[HALF_LIFE, WINDOW]] = self.half_life or 0, self.window or np.inf
+        self._weighted, self._timed = self.half_life is not None, self.expires
         self._lay_out(np.zeros(1, np.int64), Pool(np.zeros(0, np.int32), UNWEIGHTED, UNTIMED))
 
     @classmethod
@@ -58,7 +68,9 @@ class LiveGraph:
         live = cls(settings)
         live.table.index(graph.ids)
         live._totals[[NODES, ARCS, CLOCK]] = graph.node_count, len(graph.neighbours), time
-        times = UNTIMED if live.window is None else np.full(len(graph.neighbours), time, np.float64)
+        live._totals[LANDMARK] = time
+        live._totals[LIGHTEST] = graph.weights.min() if len(graph.weights) else 1
+        times = np.full(len(graph.neighbours), time, np.float64) if live.expires else UNTIMED
         live._lay_out(graph.starts, Pool(graph.neighbours, graph.weights, times))
         live.present[:] = True
         return live
@@ -81,6 +93,14 @@ class LiveGraph:
     def clock(self) -> float:
         """The latest time seen, or minus infinity."""
         return float(self._totals[CLOCK])
+
+    @property
+    def scale(self) -> float:
+        """What the weights in `adjacency` have faded by."""
+        landmark = float(self._totals[LANDMARK])
+        if self.half_life is None or landmark == -np.inf:
+            return 1.0
+        return float(2.0 ** max((landmark - self.clock) / self.half_life, -500))
 
     @property
     def present(self) -> NDArray[np.bool_]:
@@ -107,6 +127,9 @@ class LiveGraph:
         if not self._weighted and np.any(edits.weights != 1):
             self._weighted = True
             self._repack()
+        if not self._timed and len(edits.times):
+            self._timed = True
+            self._repack()
         weights, times = (np.array(each, np.float64) for each in (edits.weights, edits.times))
         batch = Batch(indices[heads], starts, np.delete(indices, heads), weights)
         return Script(np.array(edits.kinds, np.uint8), batch, times)
@@ -128,10 +151,21 @@ class LiveGraph:
         """Count every edge as given at that time. For those that came before any time was known."""
         self._pool.times[: int(self._totals[USED])] = time
 
+    def rewind(self, time: float) -> None:
+        """Set the clock back. Edges keep their weights, and none stays newer than the clock."""
+        if time < self.clock:
+            self._totals[LANDMARK] -= self.clock - time
+            self._totals[CLOCK] = time
+            for times in (self._pool.times[: int(self._totals[USED])], self._nodes.oldest):
+                np.fmin(times, time, out=times)
+
     def take_stir(self) -> Weights:
         """Expire old edges. Return the weight that each node gained and lost, and start afresh."""
-        if self.window is not None:
-            adjacency.expire(self._live_adjacency, self.clock - self.window)
+        if self.expires:
+            before = self.clock - (self.window or np.inf)
+            faded_before = self.clock - FADED * (self.half_life or np.inf)
+            least = float(self._totals[LIGHTEST]) / 2**FADED / self.scale
+            adjacency.expire(self._live_adjacency, before, faded_before, least)
             self.present[:] = (self._nodes.ends > self._nodes.firsts)[: self.size]
         if self._totals[USED] > 4 * (self.arcs + self.size):
             self._repack()
@@ -163,7 +197,7 @@ class LiveGraph:
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]], settings: LiveSettings) -> Self:
         live = cls(settings)
         live.table = NodeTable.from_arrays(section("ids/", arrays))
-        live._totals[:] = arrays["totals"]
+        live._totals[: len(arrays["totals"])] = arrays["totals"]  # older ones have fewer
         live._lay_out(arrays["starts"], Pool(*(arrays[name] for name in Pool._fields)))
         live.present[:], live._nodes.stir[:] = arrays["present"], arrays["stir"]
         return live
@@ -187,12 +221,13 @@ class LiveGraph:
         self._indices = np.arange(size, dtype=np.int32)
         self._pool = pool
         self._weighted |= len(pool.weights) > 0
+        self._timed |= len(pool.times) > 0
         self._repack()
 
     def _repack(self, more: int = 0) -> None:
         # Packed rows take under two thirds of this. The rest costs no memory until it is written.
         room = 2 * (self.arcs + more) + 4 * self.size + 64
         weights = np.empty(room if self._weighted else 0)
-        times = np.empty(0 if self.window is None else room)
+        times = np.empty(room if self._timed else 0)
         source, self._pool = self._pool, Pool(np.empty(room, np.int32), weights, times)
         adjacency.repack(source, self._live_adjacency)

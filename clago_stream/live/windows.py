@@ -1,5 +1,6 @@
 """A window that slides over timestamped edges, and the communities that it sees."""
 
+import logging
 import math
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -12,17 +13,24 @@ import numpy as np
 
 from clago_stream.errors import InputError
 from clago_stream.graph.contacts import Contacts
+from clago_stream.live.adjacency import FADED
+from clago_stream.live.graph import LiveGraph
 from clago_stream.live.identity import Event
+from clago_stream.live.timekeeper import WITNESSES
 from clago_stream.live.tracker import Memberships, Tracker
+from clago_stream.live.units import is_finer_unit, is_within_reason, unit_warning
 from clago_stream.model.batch import MAX_WEIGHT, Weights
 from clago_stream.model.threads import Threads
 from clago_stream.records.edits import ADD, Edits
 from clago_stream.settings import LiveSettings
 
+logger = logging.getLogger(__name__)
+
 # A step takes milliseconds and writes every node again, so more is almost surely a wrong unit.
 MAX_STEPS = 1_000_000
 ON_DEMAND = 2**62  # as `settle_every`: the tracker never settles by itself
 
+_USUAL = LiveSettings()
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Time = int | float | datetime
@@ -43,14 +51,37 @@ def _decimal(number: float) -> Fraction:
     return Fraction(repr(float(number)))
 
 
+def _far_ahead(times: Weights, window: float) -> int:
+    """How many of these sorted times are in a finer unit than most, or alone beyond reason."""
+    end, middle = len(times), times[(len(times) - 1) // 2]
+    if (finer := is_finer_unit(times, middle)).any():
+        end = int(finer.argmax())
+    if end > WITNESSES:
+        last, before = times[end - 1], times[end - 2]
+        end -= last - before > before - times[0] and not is_within_reason(last, before, window)
+    return int(len(times) - end)
+
+
 class Windows:
     """A step ends at each multiple of `step`, and sees `end - window <= time < end`.
 
     The first step is the first to end after a contact, and the last is the first to end after all.
     """
 
-    def __init__(self, contacts: Contacts, window: float, step: float, counting: bool) -> None:
-        self.ids, self._counting = contacts.ids, counting
+    def __init__(
+        self,
+        contacts: Contacts,
+        window: float | None,
+        step: float,
+        counting: bool,
+        settings: LiveSettings = _USUAL,
+    ) -> None:
+        """`settings` give the times' unit, and the half-life that may stand in for a window."""
+        self.ids, self._counting, self._length = contacts.ids, counting, window
+        if window is None:
+            if settings.half_life is None:
+                raise InputError("give --window, or --half-life, to say how long an edge lasts")
+            window = FADED * settings.half_life
         self._window, self._step = _decimal(window), _decimal(step)
         self._dated = contacts.notes.get("times") == "dates"
         loops = contacts.sources == contacts.targets
@@ -62,7 +93,15 @@ class Windows:
             raise InputError("there is nothing to track: no row joins two different nodes")
 
         kept = kept[np.argsort(contacts.times[kept], kind="stable")]
-        self._times = contacts.times[kept]
+        times = contacts.times[kept] / (1 if self._dated else settings.per_second)
+        if ahead := _far_ahead(times, window):
+            self.dropped["ahead"] = ahead
+            logger.warning(
+                f"rows dropped for a time far ahead of the others: {ahead:,}, from "
+                f"{times[-ahead]:.15g} on, where the rest end at {times[-ahead - 1]:.15g}"
+            )
+        kept, self._times = kept[: len(kept) - ahead], times[: len(kept) - ahead]
+        self.unit_warning = None if settings.time_unit else unit_warning(float(self._times[-1]))
         self._weighted = len(contacts.weights) > 0
         self._weights = contacts.weights[kept] if self._weighted else np.ones(len(kept))
         sources, targets = contacts.sources[kept], contacts.targets[kept]
@@ -82,6 +121,7 @@ class Windows:
             raise InputError(
                 f"a step of {step:g} makes about {covered / step:.3g} steps with edges, and the "
                 f"limit is {MAX_STEPS:,}: take a longer step, in the unit of the file's times"
+                + (f". The {self.unit_warning}" if self.unit_warning else "")
             )
         largest = float(np.abs(self._times[[0, -1]]).max())
         if min(window, step) < 2 * math.ulp(largest):
@@ -135,18 +175,38 @@ class Windows:
             old_low, old_high, seen = low, high, seen + len(come)
         self.dropped["outside_windows"] = len(self._times) - seen
 
+    def _contacts(self, graph: LiveGraph) -> Iterator[tuple[int, Edits]]:
+        """For each step, its contacts with their times, for a graph in which they fade."""
+        multiple, low, unseen = self._first, 0, 0
+        while multiple <= self._last:
+            end = multiple * self._step
+            high = int(np.searchsorted(self._times, float(end)))
+            if self._length is not None:
+                missed = max(0, int(np.searchsorted(self._times, float(end - self._window))) - low)
+                low, unseen = low + missed, unseen + missed
+            ends = np.column_stack(np.divmod(self._keys[self._pairs[low:high]], len(self.ids)))
+            edits = Edits.of_edges(ADD, ends, self._weights[low:high])
+            yield multiple, edits._replace(times=self._times[low:high])
+            multiple, low = multiple + 1, high
+            if not graph.arcs and high < len(self._times):
+                multiple = max(multiple, self._step_after(self._times[high]))
+        self.dropped["outside_windows"] = unseen
+
     def follow(
         self, settings: LiveSettings, threads: int | None
     ) -> Generator[Snapshot, None, None]:
         """Slide the window to the end. `dropped` is then complete."""
         # An endless window expires nothing, but makes a node leave with its last edge.
-        settings = replace(settings, window=math.inf, settle_every=ON_DEMAND)
+        fading = settings.half_life is not None
+        settings = replace(
+            settings, window=self._length if fading else math.inf, settle_every=ON_DEMAND
+        )
         with closing(Threads(threads)) as pool:
             tracker, now = Tracker(settings, pool), None
-            for multiple, edits in self._changes():
+            for multiple, edits in self._contacts(tracker.graph) if fading else self._changes():
                 events = []
                 tracker.graph.advance(float(multiple * self._step))
-                if len(edits.kinds) or now is None:
+                if len(edits.kinds) or fading or now is None:
                     tracker.apply(edits)
                     events = tracker.settle().events
                     nodes, gamma, communities = tracker.memberships()

@@ -16,7 +16,7 @@ from clago_stream.fit.streamed import Learner, Snapshot
 from clago_stream.model.batch import Weights
 from clago_stream.model.clag import Clag
 from clago_stream.model.summaries import Arrivals
-from clago_stream.pipeline.engine import LIVE, open_reader, reader_arrays, refuse_conflicts
+from clago_stream.pipeline.engine import LIVE, Applied, open_reader, reader_arrays, refuse_conflicts
 from clago_stream.pipeline.outbox import OpenOutbox, Outbox
 from clago_stream.records.decoder import Decoded, Decoder, Rejected, record_stamps
 from clago_stream.records.message import Message
@@ -107,7 +107,7 @@ class ClagEngine:
     def decoder_snapshot(self) -> Arrays:
         return self._learner.table_arrays() | reader_arrays(self._decoder.reader)
 
-    def apply(self, work: Sampled, outboxes: Mapping[str, Outbox]) -> Mapping[str, int]:
+    def apply(self, work: Sampled, outboxes: Mapping[str, Outbox]) -> Applied:
         was_crowded = self.model.is_crowded
         self._learner.absorb(work.decoded.batch, work.arrivals)
         if self.model.is_crowded and not was_crowded:
@@ -115,7 +115,7 @@ class ClagEngine:
                 f"the stream needs more room than --k {self.model.k}: unrelated nodes now share "
                 "communities. Start again without --k, or with a larger one"
             )
-        return {"self_loops": work.decoded.self_loops, "repeats": work.decoded.repeats}
+        return Applied({"self_loops": work.decoded.self_loops, "repeats": work.decoded.repeats})
 
     def snapshot(self) -> Arrays:
         return self._learner.model_arrays()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,14 @@ class Work(Protocol):
     def rejected(self) -> Sequence[Rejected]: ...
 
 
+class Applied(NamedTuple):
+    """What to add to the counters, and the messages that only applying showed to be bad."""
+
+    counts: Mapping[str, int]
+    rejected: Sequence[Rejected] = ()
+    clock: float | None = None
+
+
 WorkT = TypeVar("WorkT", bound=Work)
 
 
@@ -55,8 +63,8 @@ class Engine(Protocol[WorkT]):
     def decoder_snapshot(self) -> Arrays:
         """The decoding half's state, in arrays that later calls leave unchanged."""
 
-    def apply(self, work: WorkT, outboxes: Mapping[str, Outbox]) -> Mapping[str, int]:
-        """Update the model and emit any output. Return what to add to the engine's own counters."""
+    def apply(self, work: WorkT, outboxes: Mapping[str, Outbox]) -> Applied:
+        """Update the model and emit any output."""
 
     def snapshot(self) -> Arrays:
         """The applying half's state, in arrays that later calls leave unchanged."""

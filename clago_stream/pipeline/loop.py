@@ -10,6 +10,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from clago_stream.checkpoint.folder import CheckpointWriter
 from clago_stream.checkpoint.format import Checkpoint
+from clago_stream.errors import InputError
 from clago_stream.pipeline import dead_letters
 from clago_stream.pipeline.engine import Engine, WorkT
 from clago_stream.pipeline.outbox import Mark, Outbox
@@ -133,9 +134,17 @@ class Consumer(Generic[WorkT]):
     def _show_start(self) -> None:
         status = self._status
         status.records, status.rejected = self.counters["records"], self.counters["rejected"]
-        status.communities = self._engine.describe()["figures"].get("communities")
+        figures = self._engine.describe()["figures"]
+        status.communities = figures.get("communities")
+        self.counters.update({name: 0 for name in ("late", "ahead") if name in figures})
+        self._show_time(figures.get("clock"))
         status.checkpoint_time = self._saved.written
         status.source = self._source
+
+    def _show_time(self, clock: float | None) -> None:
+        status = self._status
+        status.clock = clock
+        status.late, status.ahead = self.counters.get("late"), self.counters.get("ahead")
 
     def _has_failed(self) -> bool:
         writing = self._writing
@@ -146,11 +155,17 @@ class Consumer(Generic[WorkT]):
             self._writing.result()
 
     def _apply(self, work: WorkT) -> None:
-        records = int(work.record_counts.sum())
-        rejected = () if self._strict else work.rejected  # the reader stops before it
-        self.counters.update(self._engine.apply(work, self._outboxes))
-        self.counters.update(records=records, rejected=len(rejected))
-        self._status.count(records, len(rejected))
+        applied, before = self._engine.apply(work, self._outboxes), self.counters["records"]
+        if self._strict and applied.rejected:
+            # The reader is beyond it, so this ends as a crash would, at the last checkpoint.
+            place = dead_letters.describe(applied.rejected[0], self._source.name)
+            raise InputError(f"stopped at {place}")
+        # With `strict`, the reader stops before a message that it rejects.
+        rejected = [] if self._strict else [*work.rejected, *applied.rejected]
+        self.counters.update(records=int(work.record_counts.sum()), rejected=len(rejected))
+        self.counters.update(applied.counts)
+        self._status.count(self.counters["records"] - before, len(rejected))
+        self._show_time(applied.clock)
         self._dead_letters.add(rejected)
         if rejected and (
             self.counters["rejected"] >= dead_letters.TELLING or self._source.lag() == 0

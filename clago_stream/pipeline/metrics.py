@@ -27,6 +27,9 @@ class _Figures(Collector):
             return  # counters at 0 before a resume would look like a reset and then a burst
         yield CounterMetricFamily("clago_records", "Records applied.", status.records)
         yield CounterMetricFamily("clago_rejected", "Messages set aside.", status.rejected)
+        if status.late is not None and status.ahead is not None:
+            yield CounterMetricFamily("clago_late", "Records too old for the window.", status.late)
+            yield CounterMetricFamily("clago_ahead", "Records too far ahead.", status.ahead)
         saved = status.checkpoint_time
         age = None if saved is None else max(0.0, time.time() - saved)
         gauges = (
@@ -35,6 +38,7 @@ class _Figures(Collector):
             ("checkpoint_age_seconds", "Since the newest checkpoint.", age),
             ("checkpoint_duration_seconds", "To make the last one.", status.checkpoint_seconds),
             ("communities", "As of the newest checkpoint.", status.communities),
+            ("clock", "The latest time that a record has set.", status.clock),
         )
         for name, meaning, value in gauges:
             if value is not None:

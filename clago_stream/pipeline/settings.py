@@ -6,7 +6,7 @@ from typing import Any
 
 from clago_stream.errors import InputError
 from clago_stream.settings import LiveSettings, ModelChoices, SearchSettings, whole_number
-from clago_stream.times import parse_duration
+from clago_stream.times import has_unit, parse_duration
 from clago_stream.transport.address import Address
 
 # By output: {"file": PATH} or {"topic": NAME}. One left out goes to a file in the folder.
@@ -61,6 +61,7 @@ class LiveOptions:
     remember: str | float | None = None
     half_life: str | float | None = None
     time_unit: str | None = None
+    reset_clock: bool | None = None
     settle_every: int | None = None
     resolution: float | None = None
     max_memberships: int | None = None
@@ -105,6 +106,11 @@ class LiveOptions:
             if (length := getattr(self, name)) is not None:
                 values[name] = parse_duration(f"--{name.replace('_', '-')}", length)
         return {name: value for name, value in values.items() if value is not None}
+
+    @property
+    def counts_on_seconds(self) -> bool:
+        """Whether a duration is written with a unit."""
+        return any(map(has_unit, (self.window, self.remember, self.half_life)))
 
     def places(self) -> Places:
         places = {}

@@ -19,6 +19,9 @@ class Status:
     decoding: Patience = field(default_factory=Patience)
     records: int = 0
     rejected: int = 0
+    clock: float | None = None  # these three only with --live
+    late: int | None = None
+    ahead: int | None = None
     communities: int | None = None
     checkpoint_time: float | None = None  # seconds since the epoch
     checkpoint_seconds: float | None = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,26 +42,30 @@ def _frames(messages: list[Message]) -> Iterator[_Piece | Rejected]:
             yield edits, [len(edits.kinds)]
 
 
-def _singly(message: Message, objects: list[Any] | InputError) -> _Piece | Rejected:
+def _singly(
+    message: Message, objects: list[Any] | InputError, per_second: int
+) -> _Piece | Rejected:
     try:
-        edits = edits_from(all_records([objects]))
+        edits = edits_from(all_records([objects]), per_second)
     except InputError as error:
         return Rejected(message, str(error))
     return edits, [len(edits.kinds)]
 
 
-def _parsed(messages: Sequence[Message], reader: MessageReader) -> Iterator[_Piece | Rejected]:
+def _parsed(
+    messages: Sequence[Message], reader: MessageReader, per_second: int
+) -> Iterator[_Piece | Rejected]:
     for first in range(0, len(messages), _MESSAGES_AT_ONCE):
         some = messages[first : first + _MESSAGES_AT_ONCE]
         if edges := reader.read_edges(some):
             with suppress(InputError):
-                yield additions(edges), [1] * len(some)
+                yield additions(edges, per_second), [1] * len(some)
                 continue
         parsed = list(map(reader.read, some))
         try:
-            edits = laid_out(all_records(parsed))
+            edits = laid_out(all_records(parsed), per_second)
         except InputError:
-            yield from map(_singly, some, parsed)
+            yield from map(_singly, some, parsed, repeat(per_second))
         else:
             yield edits, list(map(len, parsed))  # type: ignore[arg-type]
 
@@ -70,7 +74,9 @@ def _runs(kinds: Integers) -> Integers:
     return np.concatenate(([0], np.flatnonzero(np.diff(kinds)) + 1, [len(kinds)]))
 
 
-def _plain(messages: list[Message], reader: MessageReader) -> Iterator[_Piece | Rejected]:
+def _plain(
+    messages: list[Message], reader: MessageReader, per_second: int
+) -> Iterator[_Piece | Rejected]:
     scanned = scan_plain(messages)
     kinds = scanned.kinds.astype(np.int64)
     runs = _runs(kinds)
@@ -81,20 +87,25 @@ def _plain(messages: list[Message], reader: MessageReader) -> Iterator[_Piece | 
             counts = np.diff(scanned.records_before[first : last + 1])
             yield replacements(scanned.records(first, last)), counts.tolist()
         else:
-            yield from _parsed(messages[first:last], reader)
+            yield from _parsed(messages[first:last], reader, per_second)
 
 
-def _pieces(messages: Sequence[Message], reader: MessageReader) -> Iterator[_Piece | Rejected]:
+def _pieces(
+    messages: Sequence[Message], reader: MessageReader, per_second: int
+) -> Iterator[_Piece | Rejected]:
     if reader.is_all_schemas:
-        yield from _parsed(messages, reader)
+        yield from _parsed(messages, reader, per_second)
         return
     for packed, run in groupby(messages, is_packed):
         some = list(run)
-        yield from _frames(some) if packed else _plain(some, reader)
+        yield from _frames(some) if packed else _plain(some, reader, per_second)
 
 
 def decode_edits(
-    messages: Sequence[Message], strict: bool = False, reader: MessageReader | None = None
+    messages: Sequence[Message],
+    strict: bool = False,
+    reader: MessageReader | None = None,
+    per_second: int = 1,
 ) -> DecodedEdits:
     """Decode messages in any mix of formats. Parts must have been through an `Assembler`.
 
@@ -105,7 +116,7 @@ def decode_edits(
     pieces: list[Edits] = []
     counts: list[int] = []
     rejected: list[Rejected] = []
-    for piece in _pieces(messages, reader):
+    for piece in _pieces(messages, reader, per_second):
         if isinstance(piece, Rejected):
             rejected.append(piece)
             counts.append(0)

@@ -37,10 +37,10 @@ def id_array(ids: Sequence[Any]) -> NDArray[Any]:
     return np.fromiter(ids, object, len(ids))
 
 
-def _time(given: Any) -> float:
+def _time(given: Any, per_second: int) -> float:
     if type(given) is float or (isinstance(given, Real) and not isinstance(given, bool)):
         if given < 1e300 and not given < -1e300:  # not NaN, infinite or too large for a float
-            return float(given)
+            return float(given) / per_second
         raise InputError('"time" must be a finite number')
     if isinstance(given, date):
         given = given.isoformat()
@@ -50,13 +50,14 @@ def _time(given: Any) -> float:
         return seconds
     if not re.fullmatch(r"-?[0-9]{1,19}(\.[0-9]+)?", given):
         raise InputError(f'"time" must be a number or an ISO date, not {given!r:.40}')
-    return float(given)
+    return float(given) / per_second
 
 
 class _Layout:
     """Records laid flat. Ids and the range of weights are checked at the end, all at once."""
 
-    def __init__(self) -> None:
+    def __init__(self, per_second: int) -> None:
+        self._per_second = per_second
         self._kinds: list[int] = []
         self._degrees: list[int] = []
         self._ids: list[Any] = []
@@ -67,7 +68,7 @@ class _Layout:
         if type(record) is dict or isinstance(record, Mapping):
             if (time := record.get("time")) is not None:
                 self._times += [math.nan] * (len(self._kinds) - len(self._times))
-                self._times.append(_time(time))
+                self._times.append(_time(time, self._per_second))
             if "add" in record or "remove" in record:
                 self._add_edge(record)
                 return
@@ -105,26 +106,26 @@ class _Layout:
         self._weights += weights
 
 
-def laid_out(records: Iterable[Any]) -> Edits:
+def laid_out(records: Iterable[Any], per_second: int = 1) -> Edits:
     """As `edits_from`, but an error does not say which record is at fault."""
-    layout = _Layout()
+    layout = _Layout(per_second)
     for record in records:
         layout.add(record)
     return layout.edits()
 
 
-def edits_from(objects: Iterable[Any]) -> Edits:
+def edits_from(objects: Iterable[Any], per_second: int = 1) -> Edits:
     """Check records of any form and lay them out flat. InputError names the first bad one.
 
     Where only some have weights, the others weigh 1. Where only some have times, the others' are
-    NaN, which stands for the latest time seen.
+    NaN, which stands for the latest time seen. Times that are numbers are divided by `per_second`.
 
     >>> edits_from([[1, [2, 3]], {"remove": [1, 2], "time": 5}, [3, None]]).ids.tolist()
     [1, 2, 3, 1, 2, 3]
     """
     records = list(objects)
     try:
-        return laid_out(records)
+        return laid_out(records, per_second)
     except InputError as error:
         failure = error
     first, end = 0, len(records)
@@ -143,9 +144,9 @@ def edits_from(objects: Iterable[Any]) -> Edits:
     raise InputError(f"record {first + 1}: {failure}")
 
 
-def additions(edges: Columns) -> Edits:
+def additions(edges: Columns, per_second: int) -> Edits:
     weights = weight_array(edges.weights) if edges.weights else UNWEIGHTED
-    times = np.array([math.nan if each is None else _time(each) for each in edges.times])
+    times = np.array([math.nan if at is None else _time(at, per_second) for at in edges.times])
     edits = Edits.of_edges(ADD, id_array(edges.ids).reshape(-1, 2), weights)
     return edits if np.isnan(times).all() else edits._replace(times=times)
 

@@ -35,6 +35,18 @@ class Edits(NamedTuple):
         kinds = np.full(len(pairs), kind, np.uint8)
         return cls(kinds, np.ones(len(pairs), np.int64), pairs.ravel(), weights)
 
+    def before(self, count: int) -> "Edits":
+        """The first `count`."""
+        arcs = int(self.degrees[:count].sum())
+        rest = (self.ids[: count + arcs], self.weights[:arcs], self.times[:count])
+        return Edits(self.kinds[:count], self.degrees[:count], *rest)
+
+    def only(self, kept: NDArray[np.bool_]) -> "Edits":
+        ids = self.ids[np.repeat(kept, self.degrees + 1)]
+        weights = self.weights[np.repeat(kept, self.degrees)] if len(self.weights) else UNWEIGHTED
+        times = self.times[kept] if len(self.times) else UNTIMED
+        return Edits(self.kinds[kept], self.degrees[kept], ids, weights, times)
+
     def after(self, count: int) -> "Edits":
         """All but the first `count`."""
         arcs = int(self.degrees[:count].sum())

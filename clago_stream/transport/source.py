@@ -1,7 +1,7 @@
 """What the consumer loop and the producer need from a transport."""
 
-from collections.abc import Mapping
-from typing import Any, Protocol
+from collections.abc import Collection, Mapping
+from typing import Any, Protocol, runtime_checkable
 
 from clago_stream.errors import ClagoError
 from clago_stream.records.message import Message
@@ -55,6 +55,17 @@ class Source(Protocol):
 
     def close(self) -> None:
         """Release files and connections."""
+
+
+@runtime_checkable
+class Partitioned(Source, Protocol):
+    """A source whose partitions can be read at different paces."""
+
+    def unread(self) -> dict[int, bool]:
+        """For each partition, whether it is within reach and may have more to deliver now."""
+
+    def hold(self, partitions: Collection[int]) -> None:
+        """Fetch nothing from these until the next call."""
 
 
 class Sink(Protocol):

@@ -49,6 +49,9 @@ def _live_options(
     time_unit: Annotated[
         str | None, _live("--time-unit", "Of times that are numbers.", metavar="s|ms|us|ns")
     ] = None,
+    reset_clock: Annotated[
+        bool, _live("--reset-clock", "Let the next records set a wrong clock back.")
+    ] = False,
     settle_every: Annotated[
         int | None, _live("--settle-every", "Settle this often in a backlog.", metavar="RECORDS")
     ] = None,
@@ -82,6 +85,7 @@ def _live_options(
         remember=remember,
         half_life=half_life,
         time_unit=time_unit,
+        reset_clock=reset_clock or None,
         settle_every=settle_every,
         resolution=resolution,
         max_memberships=max_memberships,

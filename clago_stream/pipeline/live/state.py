@@ -41,6 +41,7 @@ class LiveState:
         self._settings = asdict(tracker.settings)
         self._facts["edges"] = tracker.figures()["edges"]
         self._degrees = degrees(tracker.graph.adjacency())[tracker.graph.present]
+        self._degrees *= tracker.graph.scale
 
     @cached_property
     def m(self) -> Weights:

@@ -5,6 +5,7 @@ Its public calls neither take nor give leader epochs, so some of this reaches be
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from kafka import KafkaConsumer, OffsetAndMetadata, TopicPartition
@@ -115,6 +116,16 @@ class Fetcher:
 
     def pause(self, partitions: Iterable[int]) -> None:
         self._consumer.pause(*self._keys(partitions))
+
+    @contextmanager
+    def without(self, partitions: Iterable[int]) -> Iterator[None]:
+        """Pause these for a while. Those that were paused before stay so."""
+        keys = [key for key in self._keys(partitions) if key not in self._consumer.paused()]
+        self._consumer.pause(*keys)
+        try:
+            yield
+        finally:
+            self._consumer.resume(*keys)
 
     def fetch(self, timeout_ms: float, most: int | None = None) -> list[list[Message]]:
         """A list for each partition that has messages."""

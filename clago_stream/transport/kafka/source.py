@@ -56,6 +56,7 @@ class KafkaSource:
         self._watch = watching.Watch(admin, self._fetcher, self._outage)
         self._stops: dict[int, int] | None = None
         self._fetched: deque[list[Message]] = deque()
+        self._held: Collection[int] = ()
         self._lag: int | None = None
         self._delivered_at = time.monotonic()
         self._said_waiting = self._seeking = self._reading_again = False
@@ -138,6 +139,22 @@ class KafkaSource:
 
     def lag(self) -> int | None:
         return self._lag
+
+    def unread(self) -> dict[int, bool]:
+        watch, unfinished = self._watch, self._unfinished()
+        fetched = {run[0].partition for run in self._fetched}
+
+        def has_more(partition: int) -> bool:
+            if unfinished is not None and partition not in unfinished:
+                return False
+            if partition not in watch.trusted:
+                return self.connected  # it is being checked, and is not known to be away
+            return unfinished is not None or self._behind(partition) > 0
+
+        return {p: p in fetched or has_more(p) for p in self._place.partitions()}
+
+    def hold(self, partitions: Collection[int]) -> None:
+        self._held = partitions
 
     def close(self) -> None:
         self._clients.close()
@@ -231,7 +248,8 @@ class KafkaSource:
 
     def _fetch(self, seconds: float) -> None:
         try:
-            runs = self._fetcher.fetch(seconds * 1000)
+            with self._fetcher.without(self._watch.trusted.intersection(self._held)):
+                runs = self._fetcher.fetch(seconds * 1000)
         except KafkaError as error:
             if not is_passing(error):
                 raise
@@ -289,12 +307,13 @@ class KafkaSource:
             self._delivered_at = time.monotonic()
         return messages
 
+    def _behind(self, partition: int) -> int:
+        end = max(self._watch.ends.get(partition, 0), self._fetcher.last_seen_end(partition))
+        return max(0, end - self._place.position(partition))
+
     def _measure_lag(self) -> None:
         """What cannot be reached may hold more, so its last known end is no ground for 0."""
         watch = self._watch
-        lag = sum(
-            max(0, max(end, self._fetcher.last_seen_end(p)) - self._place.position(p))
-            for p, end in watch.ends.items()
-        )
+        lag = sum(map(self._behind, watch.ends))
         is_known = watch.described and self.connected and not watch.unsettled(self._unfinished())
         self._lag = lag if lag or is_known else None

@@ -92,7 +92,7 @@ def test_output_folds_to_the_result_and_depends_on_the_log_alone(tmp_path):
         assert (one / name).read_bytes() == (other / name).read_bytes()
         entries = lines(one / name)
         assert [entry["seq"] for entry in entries] == list(range(len(entries)))
-    assert list(entries[0]) == ["seq", "time", "event", "from", "to"]
+    assert list(entries[0])[:5] == ["seq", "time", "event", "from", "to"]
     assert {entry["time"] for entry in entries} == {None}
     output = finalized(one)
     assert published(one) == result_of(output)
