@@ -56,9 +56,10 @@ def from_summaries(
     """The fit of `run`, on the edges that the summaries hold."""
     graph = summarised.graph
     starts = Starts(summarised.start(), previous.rows_for(graph.ids) if previous else None)
-    shares, facts = refine(graph, settings, starts, observers)
+    shares, degrees, facts = refine(graph, settings, starts, observers)
     facts |= {"edges": None, "summaries": summarised.assess(shares, facts["noise"])}
-    return make_result(graph.ids, summarised.completed(shares), settings.result, facts, started)
+    shares = summarised.completed(shares)
+    return make_result(graph.ids, shares, settings.result, facts, started, degrees=degrees)
 
 
 def finalize(
@@ -83,6 +84,6 @@ def finalize(
     else:
         labels = gamma.strongest(_rows_for(graph, table, model.counts()))
         starts = Starts(labels, previous.rows_for(graph.ids) if previous else None)
-        shares, facts = refine(graph, settings, starts, observers)
-        result = make_result(graph.ids, shares, settings.result, facts, started)
+        shares, degrees, facts = refine(graph, settings, starts, observers)
+        result = make_result(graph.ids, shares, settings.result, facts, started, degrees=degrees)
     return succeeding(previous, result)

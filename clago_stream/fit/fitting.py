@@ -149,8 +149,8 @@ def _checksum(previous: sp.csr_array) -> int:
 
 def refine(
     graph: Edges, settings: FitSettings, starts: Starts, observers: Observers
-) -> tuple[sp.csr_array, dict[str, Any]]:
-    """The weight that each membership explains, and facts for the result's summary."""
+) -> tuple[sp.csr_array, Weights, dict[str, Any]]:
+    """The weight that each membership explains, the degrees, and facts for the result's summary."""
     arcs, passes, resumed = 2 * graph.edge_count, count(1), None
 
     def after_pass(progress: Progress) -> None:
@@ -197,7 +197,7 @@ def refine(
         "noise": round(found.noise, 6),
         "settings": used | {"restarts": refinement.restarts, "threads": threads.count},
     }
-    return found.shares, facts
+    return found.shares, degrees, facts
 
 
 def fit_graph(
@@ -217,5 +217,6 @@ def fit_graph(
             absorb_pass(model, in_memory(graph), random)
         labels = gamma.strongest(model.counts())
     starts = Starts(labels, previous.rows_for(graph.ids) if previous else None)
-    shares, facts = refine(graph, settings, starts, observers)
-    return succeeding(previous, make_result(graph.ids, shares, settings.result, facts, started))
+    shares, degrees, facts = refine(graph, settings, starts, observers)
+    result = make_result(graph.ids, shares, settings.result, facts, started, degrees=degrees)
+    return succeeding(previous, result)

@@ -20,8 +20,8 @@ class Result:
     """`memberships` is nodes by communities, and `labels` each node's main one, or -1.
 
     `community_ids` name the columns, where ids last. `events` lead here from a previous result.
-    `model` is CLAG's, after a fit by the paper's method. `degrees` is each node's weight in all
-    its communities, which ranks the members in events.
+    `model` is CLAG's, after a fit by the paper's method. `degrees`, where the fit had them, rank
+    the members in events.
     """
 
     ids: NDArray[Any]
@@ -41,6 +41,7 @@ def make_result(
     facts: dict[str, Any],
     started: float,
     community_ids: Offsets | None = None,
+    degrees: Weights | None = None,
 ) -> Result:
     """`facts` join the summary. `started` is the fit's start, by `time.perf_counter`."""
     memberships = gamma.gamma(weights, settings.alpha or 0.0)
@@ -62,5 +63,4 @@ def make_result(
         "fit_seconds": round(time.perf_counter() - started, 4),
         "dropped": {},
     }
-    degrees = weights.sum(axis=1)
     return Result(ids, memberships, labels, summary | facts, community_ids, degrees=degrees)

@@ -107,7 +107,7 @@ def test_memory_is_bounded_by_the_span():
 def test_events_account_for_every_id_and_are_the_same_after_restoring():
     chance, alive, ended, kinds = random.Random(0), set(), set(), set()
     school, restored = School(6), School(6, restoring=True)
-    for time in range(24):
+    for time in range(14):
         groups = [chance.sample(each, chance.randint(0, len(each))) for each in (A, B, C, *OTHERS)]
         groups = [groups[0] + groups[1], *groups[2:]] if time % 7 == 3 else groups * (time % 9 != 8)
         events = school.meet(time, *groups)

@@ -94,11 +94,13 @@ def test_an_id_is_packed_without_what_it_shares(ids, shared, rests):
         ([1700000040000, 1700000041000], ["2023-11-14 22:14:00", "2023-11-14 22:14:01"]),
         (["2024-03-01T00:00:00Z", "2024-03-02T00:00:00Z"], ["2024-03-01", "2024-03-02"]),
         ([86400, 1700000040], ["86400", "1700000040"]),
+        ([3600, 90000], ["day 0 01:00", "day 1 01:00"]),
     ],
 )
 def test_times_that_can_be_dates_are_shown_as_dates(tmp_path, times, labels):
     page = make_report(tmp_path, ["a"], [[1.0]])
     (tmp_path / "timeline.csv").write_text(HEADER + "".join(f"{time},a,0,1\n" for time in times))
+    (tmp_path / "summary.json").write_text('{"steps": 2, "settings": {"step": 3600}}')
     write_report(tmp_path, page)
     assert part(page, "timeline")["times"] == labels
 

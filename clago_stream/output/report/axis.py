@@ -55,6 +55,13 @@ def _dates(seconds: list[Decimal]) -> list[str]:
     return [moment.isoformat(" ", "microseconds")[:length] for moment in moments]
 
 
+def _days(seconds: list[Decimal]) -> list[str]:
+    """For seconds that count from a start of the data's own."""
+    if not any(each % 86400 for each in seconds):
+        return [f"day {int(each) // 86400}" for each in seconds]
+    return [f"day {int(each) // 86400} {int(each) // 3600 % 24:02}:00" for each in seconds]
+
+
 def _stride(summary: dict[str, Any]) -> float:
     settings = summary.get("settings")
     step = settings.get("step") if isinstance(settings, dict) else None
@@ -73,9 +80,11 @@ def axis_of(occupied: set[str], eventful: set[str], summary: dict[str, Any], fol
         values = list(map(value, times))
         per_second = 1 if as_dates else _unix_unit(values)
         labels = [time[:_LONGEST_LABEL] for time in times]
+        stride = _stride(summary)
         if per_second:
             labels = _dates([each / per_second for each in values])
-        stride = _stride(summary)
+        elif stride % 3600 == 0 and all(0 <= each < _UNIX_SECONDS[0] for each in values):
+            labels = _days(values)
         numbers = [round(float(each - values[0]) / stride) for each in values]
     except (ValueError, ArithmeticError, TypeError) as error:
         raise InputError(f"{folder}: the timeline's times are not all numbers or dates") from error

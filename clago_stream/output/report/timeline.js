@@ -38,7 +38,7 @@ function markEvents(root) {
 
 function timeTicks(places, times, x, width, height) {
   // Over many labels' worth of days, the hour says nothing.
-  const days = times.map((time) => /^\d{4}-\d\d-\d\d(?= )/.exec(time)?.[0] ?? time);
+  const days = times.map((time) => /^(\d{4}-\d\d-\d\d|day \d+)(?= )/.exec(time)?.[0] ?? time);
   const byDay = new Set(days).size >= 5;
   const labels = byDay ? days : times;
   const labelWidth = 7 * Math.max(...labels.map((label) => label.length)) + 10;
@@ -90,7 +90,7 @@ function showTimeline({ places, times, gaps, dated, lanes, events }) {
     const links = svg("g", { class: drawn.length > CROWDED ? "crowded" : "" },
       drawn.map((event) => eventMark(event, x, laneY)));
     return canvas([width, height], { role: "group", "aria-label": "Timeline of communities" },
-      shades, timeTicks(places, times, x, width, height), titles, marks, markEvents(links));
+      timeTicks(places, times, x, width, height), titles, marks, shades, markEvents(links));
   });
   watchers.push(() => markEvents($("#timeline .drawing")));
 
