@@ -1,5 +1,6 @@
 """`LiveClago` and `track`, the Python interface to graphs that change."""
 
+import logging
 import math
 import sys
 from collections.abc import Iterable, Iterator
@@ -14,20 +15,28 @@ import scipy.sparse as sp
 
 from clago_stream.api import saved
 from clago_stream.api.clago import Clago
+from clago_stream.checkpoint.format import Arrays
 from clago_stream.errors import InputError
 from clago_stream.graph.contacts import Contacts, read_contacts
 from clago_stream.graph.frames import frame_contacts
 from clago_stream.graph.objects import as_graph
 from clago_stream.live.identity import Event
+from clago_stream.live.timekeeper import Timekeeper
 from clago_stream.live.tracker import Memberships, Tracker
+from clago_stream.live.units import unit_warning
 from clago_stream.live.windows import ON_DEMAND, Time, Windows
+from clago_stream.model.arrays import prefixed, section
 from clago_stream.model.threads import Threads
 from clago_stream.records.edit_layout import edits_from
 from clago_stream.records.node_table import NodeTable
 from clago_stream.settings import LiveSettings, ReadOptions, SearchSettings
-from clago_stream.times import parse_duration
+from clago_stream.times import has_unit, parse_duration
+
+logger = logging.getLogger(__name__)
 
 Duration = float | str | timedelta
+
+_TIME = "time/"  # in front of the timekeeper's arrays
 
 
 def _length(name: str, given: Duration) -> float:
@@ -36,6 +45,14 @@ def _length(name: str, given: Duration) -> float:
 
 def _lengths(**given: Duration | None) -> dict[str, Any]:
     return {name: _length(name, each) for name, each in given.items() if each is not None}
+
+
+def _counts_on_seconds(*lengths: Duration | None) -> bool:
+    return any(isinstance(each, timedelta) or has_unit(each) for each in lengths)
+
+
+def _warn_of_unit(warning: str) -> None:
+    logger.warning(warning.replace("--time-unit ", "time_unit="))
 
 
 def _members(now: Memberships) -> dict[int, list[Any]]:
@@ -80,35 +97,54 @@ class LiveClago:
             **lengths,
         )
         self._threads = SearchSettings(threads=threads).threads
-        self._tracker = Tracker(self._settings, Threads(self._threads))
+        self._tracker, self._keeper = Tracker(self._settings, Threads(self._threads)), Timekeeper()
+        self._may_warn = time_unit is None and _counts_on_seconds(window, remember, half_life)
 
     def start(self, fitted: Clago, graph: Any, time: float | None = None) -> Self:
         """Begin again from a fit and its graph. The fit's community numbers become the ids.
 
-        `graph` is anything that `Clago.fit` takes. With a window, `time` dates its edges.
+        `graph` is anything that `Clago.fit` takes. If edges expire, `time` dates them.
         """
         if time is not None and not math.isfinite(time):
             raise InputError(f"time must be a finite number, not {time!r}")
-        if time is None and self._settings.window is not None:
-            raise InputError("with a window, start needs the time of the graph's edges")
+        if time is None and self._tracker.graph.expires:
+            raise InputError(
+                "with a window or half_life, start needs the time of the graph's edges"
+            )
         loaded, table, shares = as_graph(graph)[0], NodeTable(), fitted.memberships_
         table.index(fitted.nodes_)
         places = table.find(loaded.ids)
         if places.max() < 0:
             raise InputError("the graph and the fit have no node in common")
         shares = sp.vstack([shares, sp.csr_array((1, shares.shape[1]))], format="csr")[places]
-        self._tracker = Tracker(self._settings, Threads(self._threads))
+        self._tracker, self._keeper = Tracker(self._settings, Threads(self._threads)), Timekeeper()
+        clock = -math.inf if time is None else time / self._settings.per_second
         next_id = fitted.summary_.get("next_id", 0)
-        self._tracker.start(loaded, shares, -math.inf if time is None else time, next_id)
+        self._tracker.start(loaded, shares, clock, next_id)
         return self
 
     def update(self, records: Iterable[Any]) -> list[Event]:
         """Apply the records in order, bring the communities up to date, and say what happened.
 
-        If one of the records is bad, none is applied.
+        If one of the records is bad, none is applied. One whose time is far ahead of the others'
+        is set aside, with a warning in the log.
         """
-        self._tracker.apply(edits_from(records))
-        return self._tracker.settle().events
+        tracker, keeper = self._tracker, self._keeper
+        for edits in keeper.admit(tracker.graph, edits_from(records, self._settings.per_second)):
+            tracker.apply(edits)
+        for edits in keeper.release(tracker.graph):
+            tracker.apply(edits)
+        if ahead := keeper.take_ahead():
+            logger.warning(f"records set aside: {len(ahead):,}. Of the first, {ahead[0].reason}")
+        if keeper.held:
+            logger.warning(
+                f"records held back: {keeper.held:,}. The first is far ahead of the clock, "
+                "and later records will show whether its time is right"
+            )
+        if self._may_warn and (warning := unit_warning(tracker.graph.clock)):
+            self._may_warn = False
+            _warn_of_unit(warning)
+        return tracker.settle().events
 
     def communities_of(self, node: int | str) -> dict[int, float]:
         """The node's gamma by community id. Empty if it has no community, or is unknown."""
@@ -120,10 +156,22 @@ class LiveClago:
         """Each community's node ids, by its id."""
         return _members(self._tracker.memberships())
 
+    @property
+    def timing_(self) -> dict[str, Any]:
+        """The `clock` or None, and how many records were `late` or `ahead`, or are `held`."""
+        clock, keeper = self._tracker.graph.clock, self._keeper
+        return {
+            "clock": clock if clock > -math.inf else None,
+            **keeper.counts(),
+            "held": keeper.held,
+        }
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write the graph and its communities to one file, which later releases open too."""
         facts = {"settings": asdict(self._settings), "threads": self._threads}
-        saved.write(path, "LiveClago", saved.Saved(facts, self._tracker.to_arrays()))
+        saved.write(
+            path, "LiveClago", saved.Saved(facts | {"may_warn": self._may_warn}, self._arrays())
+        )
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
@@ -131,16 +179,24 @@ class LiveClago:
         with saved.reading(path, "LiveClago") as (facts, arrays):
             live = cls(threads=facts["threads"])
             live._settings = LiveSettings(**facts["settings"])
-            live._tracker = Tracker.from_arrays(live._settings, Threads(live._threads), arrays)
+            live._may_warn = facts["may_warn"]
+            live._restore(arrays)
         return live
 
+    def _arrays(self) -> Arrays:
+        return self._tracker.to_arrays() | prefixed(_TIME, self._keeper.to_arrays())
+
+    def _restore(self, arrays: Arrays) -> None:
+        self._tracker = Tracker.from_arrays(self._settings, Threads(self._threads), arrays)
+        self._keeper = Timekeeper()
+        self._keeper.restore(section(_TIME, arrays))
+
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_tracker": self._tracker.to_arrays()}
+        return self.__dict__ | {"_tracker": self._arrays(), "_keeper": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        arrays = {name: array.copy() for name, array in state["_tracker"].items()}
-        self._tracker = Tracker.from_arrays(self._settings, Threads(self._threads), arrays)
+        self._restore({name: array.copy() for name, array in state["_tracker"].items()})
 
 
 class Step(NamedTuple):
@@ -164,8 +220,8 @@ def _contacts(given: Any, options: ReadOptions) -> Contacts:
 
 def track(
     path: Any,
-    window: Duration,
-    step: Duration,
+    window: Duration | None = None,
+    step: Duration | None = None,
     count_contacts: bool = False,
     *,
     source: str | int | None = None,
@@ -182,7 +238,8 @@ def track(
 ) -> Iterator[Step]:
     """Slide a window over a file or a data frame of `u v time` rows, as `clago track` does.
 
-    Of several empty steps in a row, only the first is yielded.
+    Of several empty steps in a row, only the first is yielded. With `half_life`, the window may be
+    left out.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -192,12 +249,16 @@ def track(
     >>> [(step.time, step.communities) for step in steps]
     [(60, {0: ['ann', 'bo', 'cy']}), (120, {0: ['ann', 'bo', 'cy']})]
     """
-    lengths = _length("window", window), _length("step", step)
+    if step is None or (window is None and half_life is None):
+        raise InputError("track needs a step, and a window or a half_life")
+    lengths = None if window is None else _length("window", window), _length("step", step)
     memory = _lengths(remember=remember, half_life=half_life)
     settings = LiveSettings(seed, resolution, max_memberships, time_unit=time_unit, **memory)
     search = SearchSettings(threads=threads)
     contacts = _contacts(path, ReadOptions(None, source, target, weight, time))
-    windows = Windows(contacts, *lengths, count_contacts)
+    windows = Windows(contacts, *lengths, count_contacts, settings)
+    if windows.unit_warning and _counts_on_seconds(window, step, remember, half_life):
+        _warn_of_unit(windows.unit_warning)
 
     def steps() -> Iterator[Step]:  # apart, so that bad input fails at the call
         with closing(windows.follow(settings, search.threads)) as snapshots:

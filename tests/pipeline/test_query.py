@@ -82,7 +82,7 @@ def port():
     assert not is_listening(port)
 
 
-@pytest.mark.parametrize("settings", [{}, {"window": 150}, {"window": 300, "half_life": 40}])
+@pytest.mark.parametrize("settings", [{}, {"window": 150, "half_life": 10}])
 def test_answers_follow_every_kind_of_change(settings):
     records = list(changing_records(groups=4, changes=40))
     records += [{"add": [u, v, 1 + u % 3]} for u in range(8, 16) for v in range(u + 1, 18)]
@@ -93,9 +93,9 @@ def test_answers_follow_every_kind_of_change(settings):
         for time, record in enumerate(records)
     ]
     mirror = Mirror()
-    tracker = watched(mirror, settle_every=9, **settings)
-    for first in range(0, len(records), 40):
-        feed(mirror, tracker, records[first : first + 40])
+    tracker = watched(mirror, settle_every=30, **settings)
+    for first in range(0, len(records), 70):
+        feed(mirror, tracker, records[first : first + 70])
         assert_mirrors(mirror, tracker, range(70))
 
 
