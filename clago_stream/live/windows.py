@@ -14,8 +14,8 @@ import numpy as np
 from clago_stream.errors import InputError
 from clago_stream.graph.contacts import Contacts
 from clago_stream.live.adjacency import FADED
+from clago_stream.live.events import Event, with_ids
 from clago_stream.live.graph import LiveGraph
-from clago_stream.live.identity import Event
 from clago_stream.live.timekeeper import WITNESSES
 from clago_stream.live.tracker import Memberships, Tracker
 from clago_stream.live.units import is_finer_unit, is_within_reason, unit_warning
@@ -208,7 +208,7 @@ class Windows:
                 tracker.graph.advance(float(multiple * self._step))
                 if len(edits.kinds) or fading or now is None:
                     tracker.apply(edits)
-                    events = tracker.settle().events
+                    events = with_ids(tracker.settle().events, self.ids)
                     nodes, gamma, communities = tracker.memberships()
                     order = np.argsort(nodes)
                     now = Memberships(self.ids[nodes[order]], gamma[order], communities)
