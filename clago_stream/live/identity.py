@@ -106,7 +106,8 @@ class Identity:
             seats = [Seats(nodes, self.ids[labels], inside)]
             if (ended := np.isin(old_ids, np.setdiff1d(told, self.ids[labels]))).any():
                 # Their edges may be gone, so the part of a node's degree stands for those inside.
-                nodes, labels = memberships_in(self._held[: self._nodes], ended)
+                places, labels = memberships_in(self._held[changed], ended)
+                nodes = changed[places]
                 parts = degrees[nodes] / row_lengths(self._held[nodes])
                 seats.append(Seats(nodes, old_ids[labels], parts))
             events = described(changes, names, *seats)

@@ -77,10 +77,9 @@ class Memory:
         """These nodes, by id, have just joined or left the communities beside them."""
         if len(nodes) and np.isfinite(self._now):
             times, signs = np.full(len(nodes), self._now), np.full(len(nodes), sign, np.int8)
-            more = Moves(times, self._table.index(nodes), communities, signs)
-            self._moves = Moves._make(
-                np.append(*pair) for pair in zip(self._moves, more, strict=True)
-            )
+            more: list[NDArray[Any]] = [times, self._table.index(nodes), communities, signs]
+            held: list[NDArray[Any]] = list(self._moves)
+            self._moves = Moves._make(np.append(*pair) for pair in zip(held, more, strict=True))
 
     def reclaim(self, old: Standing, new: Standing, changed: Mask, names: Names) -> Offsets:
         """The new labels' ids, once each has gone to the community with most of its past."""
