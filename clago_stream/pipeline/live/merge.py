@@ -15,6 +15,7 @@ from clago_stream.transport.source import Partitioned
 IDLE_SECONDS = 5.0  # a partition that has more, and gives none for this long, is not waited for
 # A partition is not fetched while this much of it waits.
 MOST_MESSAGES, MOST_BYTES = 10_000, 4 << 20
+_FEW, _LONGEST_WAIT = 100, 0.1  # the messages and seconds of a poll that counts as waiting
 _LOOK = 32  # messages: those behind one show whether its time is out of line
 _PROBED = 8  # of each fetch, until some record has had a time of its own
 
@@ -75,6 +76,7 @@ class Merge:
         self._source, self._own_times, self._dated = source, own_times, dated
         self._queues: defaultdict[int, _Queue] = defaultdict(_Queue)
         self._waiting = 0
+        self._following = True
 
     @property
     def connected(self) -> bool:
@@ -90,6 +92,7 @@ class Merge:
         self._source.seek(bookmark)
 
     def stop_at(self, bookmark: Mapping[str, Any] | None) -> None:
+        self._following = False  # all before that end can be read, so it is worth the wait
         self._source.stop_at(bookmark)
 
     def poll(self, timeout: float) -> list[Message]:
@@ -101,10 +104,12 @@ class Merge:
             unread = self._source.unread()
             if len(unread) < 2 and not self._waiting:
                 return messages
+            # Time spent on the others' backlog, or on a busy machine, shows nobody to be idle.
+            is_quiet = self._following and len(messages) < _FEW
+            waited = min(time.monotonic() - started, _LONGEST_WAIT) if is_quiet else 0.0
             for partition, has_more in unread.items():
                 queue = self._queues[partition]
-                is_awaited = has_more and not queue.is_full
-                queue.silence += time.monotonic() - started if is_awaited else 0.0
+                queue.silence += waited if has_more and not queue.is_full else 0.0
             self._add(messages)
             due = self._take_due({p for p, has_more in unread.items() if has_more})
             self._waiting += len(messages) - len(due)
