@@ -5,7 +5,11 @@ from contextlib import closing, suppress
 
 import msgpack
 from kafka import KafkaProducer, TopicPartition
-from kafka.errors import CoordinatorLoadInProgressError, CoordinatorNotAvailableError
+from kafka.errors import (
+    CoordinatorLoadInProgressError,
+    CoordinatorNotAvailableError,
+    NotCoordinatorError,
+)
 
 WAIT_SECONDS = 90  # a failover takes ten, and the machine may be busy
 
@@ -50,8 +54,12 @@ def expire(admin, topic, *offsets):
 def committed(admin, group):
     def ask():
         # A broker makes its topic of offsets when first asked, and loads it after a restart.
-        with suppress(CoordinatorNotAvailableError, CoordinatorLoadInProgressError):
+        with suppress(
+            CoordinatorNotAvailableError, CoordinatorLoadInProgressError, NotCoordinatorError
+        ):
             return admin.list_group_offsets(group)
+        admin._coordinator_cache.clear()
+        return None
 
     return {key.partition: at.offset for key, at in wait_for(ask)[group].items()}
 

@@ -7,7 +7,7 @@ import subprocess
 import threading
 import time
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import closing
 from itertools import cycle
 from typing import NamedTuple
@@ -74,11 +74,11 @@ def _kill_brokers(cluster, done):
             pass
 
 
-def _kill_consumer(command, folder, kills, deadline):
+def _kill_consumer(command, folder, kills, deadline, done):
     """Mostly at work, just after or during a checkpoint, and sometimes while it starts."""
     chance, log = random.Random(folder.name), folder.with_suffix(".log")
     for killed in range(kills):
-        if time.monotonic() > deadline:
+        if time.monotonic() > deadline or done.is_set():
             return killed
         before, patience = (
             set(folder.glob("checkpoint-*")),
@@ -134,10 +134,10 @@ def soak(folder, kills, seconds):
         )
         try:
             killing = [
-                pool.submit(_kill_consumer, command, folder / name, kills, deadline)
+                pool.submit(_kill_consumer, command, folder / name, kills, deadline, done)
                 for name, command in commands.items()
             ]
-            consumer_kills = min(each.result() for each in killing)
+            consumer_kills = min(each.result() for each in as_completed(killing))
         finally:
             done.set()
         broker_kills, sent, figures = breaking.result(), sending.result(), {}

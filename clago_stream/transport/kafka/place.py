@@ -94,13 +94,17 @@ class Place:
 
     def bookmark(self, last_applied: Mapping[int, Message]) -> dict[str, Any]:
         positions, last = by_partition(self._start["positions"]), dict(self._start["last"])
+        epochs = dict(self._epochs)
         for partition, message in last_applied.items():
             positions[partition] = message.next_offset
+            if message.next_offset > self._next.get(partition, 0):
+                # It is from a journal. An earlier epoch's end would pass for a truncation.
+                epochs.pop(partition, None)
             last[str(partition)] = fingerprint(message)
         beyond = {str(p): self._past_gap(p, offset) for p, offset in positions.items()}
         bookmark = self._start | {"positions": beyond, "last": last}
-        if self._epochs:
-            bookmark["epochs"] = {str(p): epoch for p, epoch in sorted(self._epochs.items())}
+        if epochs:
+            bookmark["epochs"] = {str(p): epoch for p, epoch in sorted(epochs.items())}
         if self._unopened:
             bookmark["unopened"] = sorted(self._unopened)
         return bookmark

@@ -150,6 +150,20 @@ def test_an_aborted_tail_is_saved_before_it_expires(address, admin, tmp_path, un
     assert consume(address, tmp_path, until_end=True).counters["records"] == 2
 
 
+def test_messages_replayed_from_a_journal_do_not_take_the_checkpoints_epoch(address):
+    """They may be a later leader's, and so lie beyond the end of that epoch."""
+    write(address, [b"a"])
+    _, checkpointed = read(address)
+    write(address, [b"b"])
+    [journalled], _ = read(address, start=checkpointed)
+    with following(address, checkpointed) as source:
+        assert source.bookmark({})["epochs"]
+        replayed = source.bookmark({journalled.partition: journalled})
+    assert "epochs" not in replayed
+    write(address, [b"c"])
+    assert values_of(read(address, start=replayed)[0]) == [b"c"]
+
+
 def test_a_bookmark_without_epochs_still_resumes(address):
     write(address, [b"a"])
     _, bookmark = read(address)
