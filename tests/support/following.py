@@ -58,7 +58,7 @@ def committed(admin, group):
             CoordinatorNotAvailableError, CoordinatorLoadInProgressError, NotCoordinatorError
         ):
             return admin.list_group_offsets(group)
-        admin._coordinator_cache.clear()
+        admin._manager.cluster._coordinators.clear()  # the client would ask the same broker again
         return None
 
     return {key.partition: at.offset for key, at in wait_for(ask)[group].items()}

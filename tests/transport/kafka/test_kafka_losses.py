@@ -150,6 +150,7 @@ def test_an_aborted_tail_is_saved_before_it_expires(address, admin, tmp_path, un
     assert consume(address, tmp_path, until_end=True).counters["records"] == 2
 
 
+@needs_apache_kafka
 def test_messages_replayed_from_a_journal_do_not_take_the_checkpoints_epoch(address):
     """They may be a later leader's, and so lie beyond the end of that epoch."""
     write(address, [b"a"])
