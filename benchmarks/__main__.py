@@ -16,6 +16,8 @@ NAMES = (
     "soak",
     "messages",
     "live",
+    "trust",
+    "memory",
     "cluster",
     "workers",
     "large",

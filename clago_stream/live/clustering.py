@@ -7,10 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from clago_stream.live.history import History
 from clago_stream.live.repair import Mask, Repair, members_of, where
 from clago_stream.model import gamma
 from clago_stream.model.adjacency import Adjacency, degrees
-from clago_stream.model.arrays import sums_by, with_room
+from clago_stream.model.arrays import prefixed, section, sums_by, with_room
 from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.refine.cover import (
     FREE,
@@ -18,6 +19,7 @@ from clago_stream.model.refine.cover import (
     compacted,
     count_in,
     fit_count_costs,
+    membership_matrix,
     padded_rows,
     partition,
     recount,
@@ -27,13 +29,19 @@ from clago_stream.model.refine.cover import (
 )
 from clago_stream.model.refine.objective import Prices, Tally, full_naming
 from clago_stream.model.refine.overlap_stage import shares_of, weigh
+from clago_stream.model.refine.previous import moves
 from clago_stream.model.refine.search import QUIET
 from clago_stream.model.threads import Threads
 from clago_stream.settings import LiveSettings
 
+# In nats. With 1.5, real graphs wander under changes that cancel out. With 3, nodes stay in
+# communities that they have left, and planted drift gives false events.
+INERTIA = 2.0
+
 # A community is looked at as a whole once this part of its volume has changed. A merge or a split
 # takes several times as much, and the look costs less than the visits that led to it.
 WORN = 0.05
+LEAST_WEAR = 4  # ends of edges, or that part of a tiny volume: one edge pays for no merge or split
 
 # Local steps cannot leave every poor optimum. So whenever this part of the graph has changed, a
 # fresh fit competes with them. That is a small, constant cost for each change.
@@ -49,7 +57,8 @@ class Clustering:
         self._settings, self._threads = settings, threads
         empty = partition(np.zeros(0, np.int32), np.zeros(0))
         self._hold(recount(widened(empty, settings.max_memberships), 0))
-        self._prices = Prices(1.0, 1.0, 0.5, settings.resolution)
+        self._prices = Prices(1.0, 1.0, 0.5, settings.resolution, inertia=INERTIA)
+        self._history = History()
         self._wear = np.zeros(0)  # by label: the weight that changed since it was looked at
         self._churn = 0.0  # the part of the graph that changed since the last fresh fit
         self._turn = 0
@@ -57,6 +66,7 @@ class Clustering:
     def start(self, graph: Adjacency, shares: sp.csr_array) -> Weights:
         """Begin with these memberships. Return the stir of the nodes that they leave out."""
         repair = self._repair(graph, graph.nodes)
+        self._history.changes(graph, where(np.diff(shares.indptr)), self.cover.degrees)
         if self.cover.degrees.any():
             repair.adopt(graph.nodes, shares)
             self._weigh(repair, graph)
@@ -66,25 +76,27 @@ class Clustering:
     def settle(self, graph: Adjacency, stir: Weights) -> Indices:
         """Bring the communities up to date with the graph. Return the nodes that may have moved."""
         self._grow(len(stir))
-        touched = where(stir)
+        touched, net = self._history.changes(graph, where(stir), stir)
         if not len(touched):
             return touched
         self._turn += 1
         tally, before = self.cover.tally, self.cover.degrees[touched]
         density = tally.inside / np.where(tally.volumes > 0, tally.volumes, np.inf)
-        self._wear += self._by_label(self.cover, touched, stir) / 2
+        self._wear += self._by_label(self.cover, touched, net) / 2
         repair = self._repair(graph, touched)
         now = self.cover.degrees[touched]
+        recent = self._history.recent
+        recent[touched] = np.clip(recent[touched] + (stir[touched] + now - before) / 2, 0, now)
         repair.rewrite(touched[now == 0], FREE)
         if self.cover.degrees.any():
             # Half of such a node's edges are new, so its row says little about it.
             strangers = (stir[touched] >= np.maximum(before, now)) & (now > 0)
             strangers |= (self.cover.rows[touched, 0] == FREE) & (now > 0)
-            self._churn += float(stir[touched].sum()) / self._prices.total
+            self._churn = max(0.0, self._churn + float(net.sum()) / self._prices.total)
             if now[strangers].sum() > self._prices.total / 2:
                 self._refit(repair, graph, to_beat=-np.inf)
             else:
-                self._mend(repair, touched[now > 0], touched[strangers], stir, density)
+                self._mend(repair, touched[now > 0], touched[strangers], net[now > 0], density)
                 if self._churn >= REFIT_CHURN:
                     self._refit(repair, graph, to_beat=self._weigh(repair, graph))
         self._finish(repair)
@@ -102,6 +114,7 @@ class Clustering:
         cover, used = self.cover, self.cover.tally.sizes > 0.5
         self._wear, self.cover = self._wear[used], compacted(cover)
         if nodes is not None:
+            self._history.keep(nodes)
             self._hold(self.cover._replace(rows=cover.rows[nodes], degrees=cover.degrees[nodes]))
         return used
 
@@ -114,14 +127,16 @@ class Clustering:
             "count_costs": cover.count_costs.copy(),
             "prices": np.array(self._prices),
             "progress": np.array([self._churn, self._turn]),
-        }
+        } | prefixed("history/", self._history.to_arrays())
 
     def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         *sums, self._wear = arrays["labels"].copy()
         rows = padded_rows(arrays["rows"], self.cover.rows.shape[1])
         costs = arrays["count_costs"].copy()
         self._hold(Cover(rows, arrays["degrees"], Tally(*sums), self.cover.flags, costs))
-        self._prices = Prices(*arrays["prices"].tolist())
+        self._prices = Prices(*arrays["prices"].tolist())._replace(inertia=INERTIA)
+        self._history.restore(section("history/", arrays))
+        self._history.grow(len(rows))
         self._churn, self._turn = float(arrays["progress"][0]), int(arrays["progress"][1])
 
     def _hold(self, cover: Cover) -> None:
@@ -131,6 +146,7 @@ class Clustering:
         self.cover = cover._replace(rows=self._rows, degrees=self._degrees, flags=self._flags)
 
     def _grow(self, size: int) -> None:
+        self._history.grow(size)
         held = (with_room(each, size) for each in (self._rows, self._degrees, self._flags))
         self._rows, self._degrees, self._flags = held
         self._rows[len(self.cover.rows) : size] = FREE
@@ -161,7 +177,7 @@ class Clustering:
     def _by_label(cover: Cover, nodes: Indices, stir: Weights) -> Weights:
         rows = cover.rows[nodes]
         lengths = row_lengths(rows)
-        parts = np.repeat(stir[nodes] / np.maximum(lengths, 1), lengths)
+        parts = np.repeat(stir / np.maximum(lengths, 1), lengths)
         return sums_by(rows[rows != FREE], parts, len(cover.tally.sizes))
 
     def _mend(
@@ -170,15 +186,22 @@ class Clustering:
         if len(strangers):
             repair.uproot(strangers)
         repair.spread(touched)
-        repair.found(touched)
+        repair.found(touched, self._history.recent)
+        if self._churn < REFIT_CHURN:  # else most edges are recent, and a fresh fit follows
+            repair.found_dense(touched, self._history.recent)
         cover, old = repair.search.cover, len(density)
         cover.tally.inside[:old] = density * np.maximum(cover.tally.volumes[:old], 0)
         self._wear += self._by_label(cover, touched, stir)[:old] / 2
+        self._wear.clip(min=0, out=self._wear)
         worn = cover.tally.sizes > 0.5
-        worn[:old] &= self._wear >= WORN * cover.tally.volumes[:old]
+        volumes = cover.tally.volumes[:old]
+        least = np.minimum(LEAST_WEAR / self._prices.unit, volumes / LEAST_WEAR)
+        worn[:old] &= self._wear >= np.maximum(WORN * volumes, least)
         if worn.any():
             self._wear[worn[:old]] = 0
-            repair.spread(np.setdiff1d(members_of(cover.rows, worn), touched, assume_unique=True))
+            members = members_of(cover.rows, worn)
+            self._history.acted_on(members)
+            repair.spread(np.setdiff1d(members, touched, assume_unique=True))
             repair.regroup(worn)
 
     def _weigh(self, repair: Repair, graph: Adjacency) -> float:
@@ -190,6 +213,12 @@ class Clustering:
 
     def _refit(self, repair: Repair, graph: Adjacency, to_beat: float) -> None:
         found, self._churn = repair.fresh_fit(graph), 0.0
-        if found.nats - QUIET * abs(found.nats) > to_beat:
-            repair.adopt(graph.nodes, gamma.compact(found.shares, 1))
+        self._history.recent[:] /= 2
+        self._history.acted_on(graph.nodes)
+        shares = gamma.compact(found.shares, 1)
+        cover = repair.search.cover
+        moving = moves(membership_matrix(cover.rows, len(cover.tally.sizes)), shares)
+        if found.nats - QUIET * abs(found.nats) - INERTIA * moving > to_beat:
+            repair.adopt(graph.nodes, shares)
             self._weigh(repair, graph)
+            self._history.recent[:] = 0

@@ -19,13 +19,13 @@ from clago_stream.live.events import (
     memberships_in,
     weight_inside,
 )
-from clago_stream.live.memory import JOINED, LEFT, NO_ID, Memory, Standing, matrix_of
+from clago_stream.live.memory import JOINED, LEFT, NO_ID, Memory, Standing
 from clago_stream.live.repair import Mask, members_of
 from clago_stream.model.adjacency import Adjacency
 from clago_stream.model.arrays import prefixed, section, with_room
 from clago_stream.model.batch import Indices, Offsets, Weights
 from clago_stream.model.gamma import strongest
-from clago_stream.model.refine.cover import FREE, Cover, cover_of, row_lengths
+from clago_stream.model.refine.cover import FREE, Cover, cover_of, membership_matrix, row_lengths
 
 __all__ = ["Event", "Identity", "succession"]
 
@@ -135,7 +135,10 @@ class Identity:
         """Give the labels their new ids and sizes. The held rows stay as they were."""
         count, sizes = len(self.ids), np.rint(cover.tally.sizes).astype(np.int64)
         old = Standing(self._held, self.ids, self._sizes)
-        before, after = matrix_of(old.rows[moved], count), matrix_of(cover.rows[moved], count)
+        before, after = (
+            membership_matrix(old.rows[moved], count),
+            membership_matrix(cover.rows[moved], count),
+        )
         stayed = sizes - after.sum(axis=0)
         heirs = _heirs(before.T @ after + sp.diags_array(stayed), old.sizes, sizes)
         ids = np.full(count, NO_ID)
@@ -146,7 +149,10 @@ class Identity:
             heirs = _places(old.ids, ids)
         if (handed_over := (heirs != np.arange(count)) & (stayed > 0)).any():
             moved = np.union1d(moved, members_of(cover.rows, handed_over))
-            before, after = matrix_of(old.rows[moved], count), matrix_of(cover.rows[moved], count)
+            before, after = (
+                membership_matrix(old.rows[moved], count),
+                membership_matrix(cover.rows[moved], count),
+            )
 
         lasting = np.flatnonzero(heirs != FREE)
         succession = sp.csr_array(

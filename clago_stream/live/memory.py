@@ -15,7 +15,7 @@ from clago_stream.live.events import Names
 from clago_stream.live.repair import Mask, members_of
 from clago_stream.model.arrays import prefixed, section, sums_by
 from clago_stream.model.batch import Indices, Offsets, Weights
-from clago_stream.model.refine.cover import FREE, row_lengths
+from clago_stream.model.refine.cover import membership_matrix
 from clago_stream.records.node_table import NodeTable
 
 NO_ID = -1
@@ -43,11 +43,6 @@ class Standing(NamedTuple):
     rows: Indices
     ids: Offsets
     sizes: Offsets
-
-
-def matrix_of(rows: Indices, count: int) -> sp.csr_array:
-    labels, starts = rows[rows != FREE], np.append(0, np.cumsum(row_lengths(rows)))
-    return sp.csr_array((np.ones(len(labels)), labels, starts), shape=(len(rows), count))
 
 
 class Memory:
@@ -118,7 +113,7 @@ class Memory:
         """
         nodes = members_of(new.rows, labels)
         communities, stays, totals = self._stays(old, nodes, names(nodes))
-        members = matrix_of(new.rows[nodes], len(labels)).T.tocsr()
+        members = membership_matrix(new.rows[nodes], len(labels)).T.tocsr()
         # One product gives both: the time spent, and how many spent any.
         stays = sp.csr_array((stays.data + 1j, stays.indices, stays.indptr), shape=stays.shape)
         pairs = (members @ stays).tocoo()
@@ -140,7 +135,7 @@ class Memory:
         places = np.full(len(self._table), -1, np.int32)
         places[numbers[numbers >= 0]] = np.flatnonzero(numbers >= 0)
         theirs = np.flatnonzero(places[moves.nodes] >= 0)
-        held = matrix_of(old.rows[nodes], len(old.ids)).tocoo()
+        held = membership_matrix(old.rows[nodes], len(old.ids)).tocoo()
         communities, columns = np.unique(
             np.append(old.ids[held.col], moves.communities[theirs]), return_inverse=True
         )

@@ -1,14 +1,17 @@
 """Mending a cover around a change: the batch search's own steps, on a few nodes at a time."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
+from clago_stream.live.dense_groups import Scratch, dense_groups
 from clago_stream.model import gamma
 from clago_stream.model.adjacency import Adjacency, degrees, take
-from clago_stream.model.arrays import concatenated
-from clago_stream.model.batch import Batch, Indices
+from clago_stream.model.arrays import concatenated, sums_by
+from clago_stream.model.batch import Batch, Indices, Weights
 from clago_stream.model.jit import kernel
 from clago_stream.model.refine import regroup
 from clago_stream.model.refine.census import Census
@@ -18,14 +21,13 @@ from clago_stream.model.refine.cover import (
     STIRRED,
     Cover,
     count_in,
-    fit_count_costs,
-    relabelled,
+    rename,
     row_length,
     row_lengths,
     rows_of,
 )
 from clago_stream.model.refine.fit import Refinement
-from clago_stream.model.refine.objective import TOY_NODES, Prices, Tally, with_fitted_noise, worths
+from clago_stream.model.refine.objective import TOY_NODES, Prices, Tally, worths
 from clago_stream.model.refine.passes import Passes
 from clago_stream.model.refine.search import Found, Search
 from clago_stream.model.threads import Threads
@@ -56,7 +58,7 @@ def members_of(rows: Indices, wanted: Mask) -> Indices:
 
 
 def where(mask: NDArray[np.generic]) -> Indices:
-    return np.flatnonzero(mask).astype(np.int32)
+    return np.flatnonzero(mask.astype(np.bool_, copy=False)).astype(np.int32)
 
 
 def _induced(graph: Adjacency, nodes: Indices) -> Adjacency:
@@ -68,6 +70,18 @@ def _induced(graph: Adjacency, nodes: Indices) -> Adjacency:
     numbers = np.arange(len(nodes), dtype=np.int32)
     weights = weights[inside] if len(weights) else weights
     return Adjacency.of(Batch(numbers, starts, places[inside], weights))
+
+
+def _relabelled(cover: Cover, names: Indices, touched: Mask) -> Cover:
+    """As the batch search's, but only the touched communities' members are counted again."""
+    if touched.any():
+        nodes, kept = members_of(cover.rows, touched), names != FREE
+        count_in(cover, nodes, -1.0)
+        rename(cover, nodes, names, touched)
+        count_in(cover, nodes, 1.0)
+        cover.tally.volumes[cover.tally.sizes < 0.5] = 0  # not what rounding leaves
+        cover.tally.inside[:] = sums_by(names[kept], cover.tally.inside[kept], len(names))
+    return cover
 
 
 class Repair:
@@ -133,21 +147,31 @@ class Repair:
             if not len(nodes):
                 break
 
-    def found(self, nodes: Indices) -> None:
-        """Offer a further membership to groups that unexplained edges hold together."""
-        loose, draws = self._loose(nodes)
+    def found(self, nodes: Indices, recent: Weights) -> None:
+        """Offer a further membership to groups that new, unexplained edges hold together."""
+        loose, draws = self._loose(nodes, recent)
         if not len(loose):
             return
-        loose, draws = self._loose(np.union1d(loose, draws))
+        loose, draws = self._loose(np.union1d(loose, draws), recent)
         linked = np.isin(draws, loose)
         pairs = (np.nonzero(linked)[0], np.searchsorted(loose, draws[linked]))
         links = sp.csr_array((np.ones(linked.sum()), pairs), shape=(len(loose), len(loose)))
         links = links + links.T
         _, groups = connected_components(links, directed=False)
         has_cycles = np.bincount(groups, np.diff(links.indptr)) / 2 > np.bincount(groups)
-        founders, groups = loose[has_cycles[groups]], groups[has_cycles[groups]]
+        founding = has_cycles[groups]
+        self._offer(loose[founding], np.cumsum(has_cycles)[groups[founding]] - 1)
+
+    def found_dense(self, nodes: Indices, recent: Weights) -> None:
+        """Offer a community to the dense groups that recent edges have made around these nodes."""
+        cover, zeros = self.search.cover, self._threads.zeros
+        scratch = Scratch(*(zeros(name, len(cover.rows), np.int32) for name in Scratch._fields))
+        self._offer(*dense_groups(self._graph, cover, self.search.prices, recent, nodes, scratch))
+
+    def _offer(self, founders: Indices, groups: NDArray[Any]) -> None:
+        """Give each founder its group's new community as well, and let it choose."""
         if len(founders):
-            labels = self.new_labels(int(has_cycles.sum()))[np.cumsum(has_cycles)[groups] - 1]
+            labels = self.new_labels(int(groups.max()) + 1)[groups]
             rows, most = self.search.cover.rows[founders], len(self.search.cover.count_costs) - 1
             rows[np.arange(len(rows)), np.minimum(row_lengths(rows), most - 1)] = labels
             self.rewrite(founders, rows)
@@ -158,12 +182,12 @@ class Repair:
         search, merged = self.search, np.zeros(0, np.int32)
         for rounds_left in reversed(range(MOST_ROUNDS)):
             cover = search.cover
-            census = self.census(members_of(cover.rows, worn))
-            lengths = row_lengths(cover.rows)
-            fit_count_costs(cover, lengths)
+            members = members_of(cover.rows, worn)
+            census, lengths = self.census(members), np.empty(len(cover.rows), np.int32)
+            lengths[members] = row_lengths(cover.rows[members])  # no other is read
             cover.tally.inside[worn] = regroup.explained(cover, search.prices, census)[worn]
             cover.tally.inside[cover.tally.volumes <= 0] = 0  # or its density would overflow
-            prices = search.prices = with_fitted_noise(search.prices, cover.tally)
+            prices = search.prices
 
             # Only a worn community has been seen whole, so its view of another counts for both.
             seen = sp.diags_array(1.0 * worn) @ regroup.half_ties(cover, prices, census, lengths)
@@ -178,7 +202,7 @@ class Repair:
                 return
             merged = np.append(merged, merges.names[merges.touched & (merges.names != FREE)])
             sizes = cover.tally.sizes
-            search.apply_merges(merges, relabelled)
+            search.apply_merges(merges, _relabelled)
             changed = self._take_flagged(where(cover.flags))
             self.spread(np.union1d(changed, self._swayed_by(changed)))
             worn = search.cover.tally.sizes > 0.5
@@ -205,9 +229,11 @@ class Repair:
         swayed = counts > STIRRED * (graph.ends[nodes] - graph.firsts[nodes])
         return np.compress(swayed | (self.search.cover.rows[nodes, 0] == FREE), nodes)
 
-    def _loose(self, nodes: Indices) -> tuple[Indices, Indices]:
+    def _loose(self, nodes: Indices, recent: Weights) -> tuple[Indices, Indices]:
         """The loose ones among these sorted nodes, and draws from their unexplained edges."""
-        census, prices = self.census(nodes), self.search.prices
+        prices = self.search.prices
+        # Edges that an earlier search left unexplained are no news.
+        census = self.census(nodes[prices.unit * recent[nodes] >= LEAST_LOOSE_EDGES])
         expected = prices.noise * prices.unit * self.search.cover.degrees[census.nodes]
         least = expected + LOOSE_DEVIATIONS * np.sqrt(expected * (1 - prices.noise))
         loose = (census.labels == FREE) & (census.shares > np.maximum(least, LEAST_LOOSE_EDGES))

@@ -63,6 +63,7 @@ class Tracker:
         self._announced = np.zeros(0, np.bool_)  # by node: it was present at the last settling
         self._settled_size = 0  # of the graph, at the last settling
         self.unsettled = 0  # edits
+        self.touched: Indices = np.zeros(0, np.int32)  # the last settling found their edges edited
 
     def start(
         self, graph: Graph, gamma: sp.csr_array, time: float = -np.inf, next_id: int = 0
@@ -145,6 +146,7 @@ class Tracker:
 
     def _settle(self, stir: NDArray[np.float64]) -> Update:
         graph, degrees = self.graph, self._clustering.cover.degrees.copy()
+        self.touched = where(stir)
         moved = self._clustering.settle(graph.adjacency(), stir)
         changed, events = self._identity.follow(
             self._clustering.cover, moved, graph.adjacency(), degrees, graph.table.ids, graph.clock

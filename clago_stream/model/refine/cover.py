@@ -139,9 +139,10 @@ def find_due(cover: Cover, source: Adjacency, first: int, end: int, due: NDArray
 
 
 @kernel
-def _rename(cover: Cover, names: Indices, touched: NDArray[np.bool_]) -> None:
+def rename(cover: Cover, nodes: Indices, names: Indices, touched: NDArray[np.bool_]) -> None:
+    """Only in these nodes' rows, and not in the sums."""
     rows = cover.rows
-    for node in range(len(rows)):
+    for node in nodes:
         length, kept = row_length(rows, node), 0
         for slot in range(length):
             if touched[rows[node, slot]]:
@@ -152,28 +153,20 @@ def _rename(cover: Cover, names: Indices, touched: NDArray[np.bool_]) -> None:
                 kept += 1
 
 
-def relabelled(
-    cover: Cover, names: Indices, touched: NDArray[np.bool_], count: int | None = None
-) -> Cover:
+def renamed(cover: Cover, names: Indices, touched: NDArray[np.bool_]) -> Cover:
     """Call community z `names[z]`, in place: equal names merge, and FREE dissolves.
 
-    Members of the touched communities fall due. Sums are counted afresh, for `count` names.
+    Members of the touched communities fall due. The gaps between the names in use are closed.
     """
-    count, kept = len(names) if count is None else count, names != FREE
-    _rename(cover, names, touched)
-    inside = sums_by(names[kept], cover.tally.inside[kept], count)
-    cover = recount(cover, count)
-    cover.tally.inside[:] = inside
-    return cover
-
-
-def renamed(cover: Cover, names: Indices, touched: NDArray[np.bool_]) -> Cover:
-    """As `relabelled`, and close the gaps between the names that are still in use."""
     kept = (cover.tally.sizes > 0.5) & (names != FREE)
     used, compact = np.unique(names[kept], return_inverse=True)
     names = np.full(len(names), FREE, np.int32)
     names[kept] = compact
-    return relabelled(cover, names, touched, len(used))
+    rename(cover, np.arange(len(cover.rows), dtype=np.int32), names, touched)
+    inside = sums_by(compact, cover.tally.inside[kept], len(used))
+    cover = recount(cover, len(used))
+    cover.tally.inside[:] = inside
+    return cover
 
 
 def compacted(cover: Cover) -> Cover:
@@ -232,6 +225,12 @@ def rows_of(shares: sp.csr_array, degrees: Weights, most_memberships: int, width
     rows = padded_rows(np.zeros((shares.shape[0], 0), np.int32), width)
     rows[nodes[kept], slots[kept]] = labels[kept]
     return rows
+
+
+def membership_matrix(rows: Indices, count: int) -> sp.csr_array:
+    """Nodes by communities, with a 1 for each membership."""
+    labels, starts = rows[rows != FREE], np.append(0, np.cumsum(row_lengths(rows)))
+    return sp.csr_array((np.ones(len(labels)), labels, starts), shape=(len(rows), count))
 
 
 def cover_of(shares: sp.csr_array, degrees: Weights, most_memberships: int) -> Cover:

@@ -51,7 +51,7 @@ def _regroup(
             best_links = votes.weights[home]
             _shift(parts, part, groups, home, best_links, -1.0)
             best_gain = _gain(prices, parts, part, groups, home, best_links) + 1e-6
-            best_gain += prices.inertia
+            best_gain += prices.inertia * parts.sizes[part]
             for place in range(count):
                 group = votes.voted[place]
                 links, votes.weights[group] = votes.weights[group], 0

@@ -20,6 +20,7 @@ from clago_stream.model.jit import inlined, kernel
 
 MOST_NOISE = 0.95  # at 1 an edge would count for nothing, and no move would be better than another
 TOY_NODES = 16
+_FEW_EDGES = 4
 _MOST_ODDS = 1e30  # sums of odds must fit a float32
 
 
@@ -32,7 +33,7 @@ class Prices(NamedTuple):
     resolution: float
     naming: float = 1.0  # the part of its cost that a name is charged
     founding: float = 0.0  # a charge for each community, raised until there are at most k
-    inertia: float = 0.0  # what a merge, split or dissolution must save, once ids are published
+    inertia: float = 0.0  # what a change must save for each node that it moves
 
 
 class Tally(NamedTuple):
@@ -101,6 +102,12 @@ def worths(prices: Prices, tally: Tally) -> Weights:
 def full_naming(node_count: int) -> float:
     """A toy graph has too few edges to pay for names, yet two linked triangles are two groups."""
     return min(1.0, node_count / TOY_NODES)
+
+
+@inlined
+def node_inertia(prices: Prices, edges: int) -> float:
+    """The chance differences between a node's choices grow with the root of its edges."""
+    return prices.inertia * math.sqrt(max(1.0, edges / _FEW_EDGES))
 
 
 def with_fitted_noise(prices: Prices, tally: Tally) -> Prices:

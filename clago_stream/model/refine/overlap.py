@@ -12,7 +12,7 @@ from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.cover import FREE, Changes, Cover, apply_change, holds, row_length
 from clago_stream.model.refine.move import LEAST_VOTES, Leaders, Votes, count_votes
 from clago_stream.model.refine.neighbours import Neighbourhood, draw_lines, padded, read_rows
-from clago_stream.model.refine.objective import Prices, log, odds, tilt
+from clago_stream.model.refine.objective import Prices, log, node_inertia, odds, tilt
 
 
 class Offers(NamedTuple):
@@ -99,8 +99,8 @@ def _adopt(neighbourhood: Neighbourhood, length: int, pick: int, strength: float
 @inlined
 def _choose(
     cover: Cover, neighbourhood: Neighbourhood, length: int, picks: int, offers: Offers
-) -> int:
-    """Add communities greedily into `offers.order`, and return how many of them are best kept.
+) -> tuple[int, float]:
+    """Add communities greedily into `offers.order`. Return how many are best kept, and their nats.
 
     What one adds only falls as others are adopted, so few need to be scored again at each step.
     """
@@ -125,7 +125,28 @@ def _choose(
         value = saved - names - crowding / count - cover.count_costs[count]
         if value > best:
             best, best_count = value, count
-    return best_count
+    return best_count, best
+
+
+@inlined
+def _nats_as_it_is(
+    cover: Cover, node: int, neighbourhood: Neighbourhood, length: int, picks: int, offers: Offers
+) -> float:
+    """As `_choose` would value the node's row. One that holds a community with no votes must go."""
+    count, found = row_length(cover.rows, node), 0
+    nats = -cover.count_costs[count]
+    for place in range(0, length, LANES):
+        store(neighbourhood.sums, place, spread(0.0))
+    for pick in range(picks):
+        if holds(cover.rows, node, count, neighbourhood.picked[pick]):
+            found += 1
+            nats -= offers.names[pick] + offers.crowding[pick] / count
+            if found == count:
+                return float(
+                    nats + _saved(neighbourhood, length, pick, offers.odds[pick], 1 / count)
+                )
+            _adopt(neighbourhood, length, pick, offers.odds[pick])
+    return -math.inf
 
 
 @kernel
@@ -146,16 +167,20 @@ def choose_memberships(
         prefetch(cover.degrees, coming)
         node, degree = batch.nodes[record], batch.starts[record + 1] - batch.starts[record]
         entries = read_rows(cover.rows, prices.unit, batch, record, neighbourhood)
-        count = _pick(neighbourhood, entries, votes, offers)
+        picks = count = _pick(neighbourhood, entries, votes, offers)
         offers.order[0] = neighbourhood.picked[0]
+        nats = math.inf
         if count > 1:
             _price(cover, prices, node, neighbourhood, count, offers)
             draw_lines(neighbourhood, count, degree, entries)
-            count = _choose(cover, neighbourhood, padded(degree), count, offers)
+            count, nats = _choose(cover, neighbourhood, padded(degree), count, offers)
         length = row_length(cover.rows, node)
         same = count == length
         for slot in range(count):
             same = same and holds(cover.rows, node, length, offers.order[slot])
+        if prices.inertia and picks > 1 and not same:
+            kept = _nats_as_it_is(cover, node, neighbourhood, padded(degree), picks, offers)
+            same = nats < kept + node_inertia(prices, degree)
         if count and not same:
             changes.nodes[changed] = node
             changes.links[changed, 0] = changes.links[changed, 1] = 0

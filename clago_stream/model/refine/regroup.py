@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from clago_stream.model.arrays import sums_by
 from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.refine.census import DRAWS, Census
-from clago_stream.model.refine.cover import CHANGED, DUE, FREE, Cover, recount
-from clago_stream.model.refine.objective import Prices
+from clago_stream.model.refine.cover import CHANGED, DUE, FREE, Cover, count_in
+from clago_stream.model.refine.objective import Prices, Tally
 from clago_stream.model.refine.ties import off_diagonal
 
 
@@ -32,8 +32,11 @@ def _unexplained(cover: Cover, prices: Prices, census: Census) -> sp.csr_array:
     """Estimate the unexplained weight between main communities from the draws."""
     loose = census.labels == FREE
     sources = np.repeat(cover.rows[census.nodes[loose], 0], DRAWS)
-    targets = cover.rows[:, 0][census.draws[loose].ravel()]
+    drawn = census.draws[loose].ravel()
+    targets = cover.rows[:, 0][drawn]
     weights = np.repeat(census.shares[loose].astype(np.float64) / (2 * DRAWS * prices.unit), DRAWS)
+    if prices.inertia:  # a hub's few draws would stand for thousands of edges, and merge at random
+        weights = np.minimum(weights, cover.degrees[drawn] / 2)
     placed = (sources != FREE) & (targets != FREE)
     count = len(cover.tally.volumes)
     return sp.csr_array((weights[placed], (sources[placed], targets[placed])), shape=(count, count))
@@ -78,11 +81,14 @@ def apply_splits(cover: Cover, census: Census, entries: Indices, parts: Indices)
     """Move the entries into new communities, which follow the present ones in number."""
     count, old = len(cover.tally.volumes), cover.tally
     nodes, labels = census.nodes[entries], census.labels[entries]
+    moving, more = np.unique(nodes), np.zeros(int(parts.max(initial=-1)) + 1)
+    cover = cover._replace(tally=Tally(*(np.append(sums, more) for sums in old)))
+    count_in(cover, moving, -1.0)
     cover.rows[nodes, (cover.rows[nodes] == labels[:, None]).argmax(axis=1)] = count + parts
     cover.flags[nodes] |= CHANGED | DUE
-    parents = np.arange(count + int(parts.max(initial=-1)) + 1)
+    parents = np.arange(count + len(more))
     parents[count + parts] = labels
-    cover = recount(cover, len(parents))
+    count_in(cover, moving, 1.0)
     density = old.inside / np.maximum(old.volumes, 1e-300)
     cover.tally.inside[:] = cover.tally.volumes * density[parents]  # until it is next weighed
     return cover

@@ -82,7 +82,7 @@ class Search:
         names, groups = merge(self.prices, tally, between)
         merged = groups.sizes[names] != tally.sizes
         inside = groups.inside[names] / np.bincount(names)[names]
-        gone = regroup.dissolving(values + self.prices.inertia, between, merged) & (
+        gone = regroup.dissolving(values + self.prices.inertia * tally.sizes, between, merged) & (
             self.prices.naming == self.full_naming
         )
         largest = np.zeros(len(names))

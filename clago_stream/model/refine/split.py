@@ -150,7 +150,7 @@ def _split_gain(prices: Prices, members: Members, size: int, overlapping: bool) 
         if count < 1.5:
             return 0.0
         gain += worth(prices, volume, count, inside / (2 * prices.unit))
-    return gain
+    return gain - prices.inertia * min(count, size - count)
 
 
 @kernel
@@ -182,7 +182,7 @@ def _find_splits(
                 leaders[entries[member]] = entries[members.parents[member]]
         elif parts == 1:
             _bisect(members, size, seed)
-            if _split_gain(prices, members, size, cover.rows.shape[1] > 1) > prices.inertia:
+            if _split_gain(prices, members, size, cover.rows.shape[1] > 1) > 0:
                 left = right = -1
                 for member in range(size):
                     if members.sides[member] > 0:

@@ -7,10 +7,9 @@ from threading import Lock
 import numpy as np
 
 from clago_stream.errors import Unavailable
-from clago_stream.live.graph import LiveGraph
 from clago_stream.live.tracker import Tracker, Update
 from clago_stream.model.adjacency import take
-from clago_stream.model.batch import UNWEIGHTED, Batch, Indices, Weights
+from clago_stream.model.batch import UNWEIGHTED, Batch
 from clago_stream.pipeline.query.view import Answer, Change, View
 from clago_stream.records.node_table import NodeTable
 
@@ -28,13 +27,11 @@ class Mirror:
         # The applying thread's own:
         self._table: NodeTable | None = None  # whose numbering the queued changes are in
         self._named = 0  # nodes whose ids have been passed on
-        self._touched: Indices = np.zeros(0, np.int32)
 
     def observe(self, tracker: Tracker, update: Update | None) -> None:
         """A live engine's observer."""
         if update is None:
             self._table = None
-            self._watch(tracker.graph)
             if tracker.unsettled:  # its communities are behind its graph until it first settles
                 return
         change = self._change(tracker, update)
@@ -54,17 +51,6 @@ class Mirror:
             answer = question(self._view)
             return answer and answer | {"version": self._version, "time": self._time}
 
-    def _watch(self, graph: LiveGraph) -> None:
-        """Note whose edges each settling found changed, which an `Update` does not tell."""
-        take_stir = graph.take_stir
-
-        def noting() -> Weights:
-            stir = take_stir()
-            self._touched = np.flatnonzero(stir).astype(np.int32)
-            return stir
-
-        graph.take_stir = noting  # type: ignore[method-assign]
-
     def _change(self, tracker: Tracker, update: Update | None) -> Change:
         graph, table = tracker.graph, tracker.graph.table
         # A new table means that the tracker has renumbered its nodes, and copied its graph too.
@@ -74,7 +60,7 @@ class Mirror:
             touched, removed = np.arange(graph.size, dtype=np.int32), np.zeros(0, np.int32)
             ids, gamma, communities = tracker.memberships()
         else:
-            touched, removed = self._touched, table.find(update.removed)
+            touched, removed = tracker.touched, table.find(update.removed)
             ids, gamma, communities = update.changed
         new_ids = table.ids(np.arange(self._named, graph.size, dtype=np.int32))
         self._named = graph.size
