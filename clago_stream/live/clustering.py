@@ -120,14 +120,14 @@ class Clustering:
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         cover = self.cover
-        return {
+        return prefixed("history/", self._history.to_arrays()) | {
             "rows": trimmed(cover.rows),
             "degrees": cover.degrees.copy(),
             "labels": np.array([*cover.tally, self._wear]),
             "count_costs": cover.count_costs.copy(),
             "prices": np.array(self._prices),
             "progress": np.array([self._churn, self._turn]),
-        } | prefixed("history/", self._history.to_arrays())
+        }
 
     def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         *sums, self._wear = arrays["labels"].copy()

@@ -19,7 +19,7 @@ def _fingerprints(graph: Adjacency, keys: Offsets, nodes: Indices) -> Offsets:
     for place, node in enumerate(nodes):
         for arc in range(graph.firsts[node], graph.ends[node]):
             weight = np.float64(graph.weights[arc] if len(graph.weights) else 1.0)
-            prints[place] += scramble(keys[graph.neighbours[arc]], weight.view(np.int64))
+            prints[place] += scramble(keys[graph.neighbours[arc]], int(weight.view(np.int64)))
     return prints
 
 
