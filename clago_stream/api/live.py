@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import asdict
-from datetime import timedelta
+from datetime import date, timedelta
 from os import PathLike, fsdecode
 from typing import Any, NamedTuple, Self
 
@@ -27,7 +27,7 @@ from clago_stream.live.units import unit_warning
 from clago_stream.live.windows import ON_DEMAND, Time, Windows
 from clago_stream.model.arrays import prefixed, section
 from clago_stream.model.threads import Threads
-from clago_stream.records.edit_layout import edits_from
+from clago_stream.records.edit_layout import edits_from, seconds_of
 from clago_stream.records.node_table import NodeTable
 from clago_stream.settings import LiveSettings, ReadOptions, SearchSettings
 from clago_stream.times import has_unit, parse_duration
@@ -100,13 +100,12 @@ class LiveClago:
         self._tracker, self._keeper = Tracker(self._settings, Threads(self._threads)), Timekeeper()
         self._may_warn = time_unit is None and _counts_on_seconds(window, remember, half_life)
 
-    def start(self, fitted: Clago, graph: Any, time: float | None = None) -> Self:
+    def start(self, fitted: Clago, graph: Any, time: float | str | date | None = None) -> Self:
         """Begin again from a fit and its graph. The fit's community numbers become the ids.
 
         `graph` is anything that `Clago.fit` takes. If edges expire, `time` dates them.
         """
-        if time is not None and not math.isfinite(time):
-            raise InputError(f"time must be a finite number, not {time!r}")
+        clock = -math.inf if time is None else seconds_of(time, self._settings.per_second)
         if time is None and self._tracker.graph.expires:
             raise InputError(
                 "with a window or half_life, start needs the time of the graph's edges"
@@ -118,7 +117,6 @@ class LiveClago:
             raise InputError("the graph and the fit have no node in common")
         shares = sp.vstack([shares, sp.csr_array((1, shares.shape[1]))], format="csr")[places]
         self._tracker, self._keeper = Tracker(self._settings, Threads(self._threads)), Timekeeper()
-        clock = -math.inf if time is None else time / self._settings.per_second
         next_id = fitted.summary_.get("next_id", 0)
         self._tracker.start(loaded, shares, clock, next_id)
         return self

@@ -16,7 +16,7 @@ from clago_stream.settings import DETECT, ReadOptions
 class Contacts(NamedTuple):
     """`sources` and `targets` are places in `ids`. `weights` may be empty.
 
-    `notes["times"]` is "numbers", or "dates" if the times were converted to Unix seconds.
+    `notes["times"]` is "numbers", or "dates" or "durations" if they were converted to seconds.
     """
 
     ids: NDArray[Any]

@@ -77,7 +77,7 @@ def _times(table: Reading, values: NDArray[Any]) -> Weights:
     """Dates become Unix seconds, and durations seconds. The first value says which all are."""
     kind = values.dtype.kind
     dated = kind == "M" or (kind not in "iufm" and bool(DATE.match(str(values[0]))))
-    table.notes["times"] = "dates" if dated else "numbers"
+    table.notes["times"] = "dates" if dated else "durations" if kind == "m" else "numbers"
     if kind in "Mm":
         lengths = values - np.datetime64(0, "s") if dated else values
         # Apart, since nanoseconds since 1970 are too many for a float to hold exactly.

@@ -213,7 +213,8 @@ class Timekeeper:
         progress.own += int((timed & ~stamped).sum())
         clocks = np.fmax.accumulate(np.append(graph.clock, edits.times))[1:]
         late = edits.times < clocks - (graph.window or math.inf)
-        progress.late += int(late.sum())
+        # Those that come already faded count too, or a wrong clock would not show.
+        progress.late += int((edits.times < clocks - graph.horizon).sum())
         passed_over = late | self._removals.overruled(edits, timed & ~stamped & ~late)
         return edits.only(~passed_over) if passed_over.any() else edits
 

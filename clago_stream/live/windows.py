@@ -93,7 +93,8 @@ class Windows:
             raise InputError("there is nothing to track: no row joins two different nodes")
 
         kept = kept[np.argsort(contacts.times[kept], kind="stable")]
-        times = contacts.times[kept] / (1 if self._dated else settings.per_second)
+        in_seconds = self._dated or contacts.notes.get("times") == "durations"
+        times = contacts.times[kept] / (1 if in_seconds else settings.per_second)
         if ahead := _far_ahead(times, window):
             self.dropped["ahead"] = ahead
             logger.warning(

@@ -83,9 +83,10 @@ def refuse_conflicts(given: Mapping[str, object], saved: Mapping[str, object], a
         if value is not None and value != saved.get(name):
             flag = "--" + name.replace("_", "-")
             made = f"without {flag}" if saved.get(name) is None else f"with {flag} {saved[name]}"
+            remedy = "add --reset-clock, " if name == "time_unit" else ""
             raise InputError(
                 f"{flag} {value} conflicts with the checkpoint in {at}, made {made}: "
-                "leave the flag out, or use another --checkpoint-dir"
+                f"{remedy}leave the flag out, or use another --checkpoint-dir"
             )
 
 

@@ -28,7 +28,7 @@ class _Figures(Collector):
         yield CounterMetricFamily("clago_records", "Records applied.", status.records)
         yield CounterMetricFamily("clago_rejected", "Messages set aside.", status.rejected)
         if status.late is not None and status.ahead is not None:
-            yield CounterMetricFamily("clago_late", "Records too old for the window.", status.late)
+            yield CounterMetricFamily("clago_late", "Records too old for the clock.", status.late)
             yield CounterMetricFamily("clago_ahead", "Records too far ahead.", status.ahead)
         saved = status.checkpoint_time
         age = None if saved is None else max(0.0, time.time() - saved)

@@ -25,6 +25,9 @@ from clago_stream.records.records import Records, Tokens, check_degree, check_id
 from clago_stream.records.rows import Columns
 from clago_stream.times import iso_seconds
 
+# A narrow float overflows in comparisons, and a timedelta64 passes for an integer.
+_NUMPY_TIMES = (np.floating, np.datetime64, np.timedelta64)
+
 
 def id_array(ids: Sequence[Any]) -> NDArray[Any]:
     """Check all that a node table would, so that no edit can fail once it is decoded."""
@@ -37,7 +40,10 @@ def id_array(ids: Sequence[Any]) -> NDArray[Any]:
     return np.fromiter(ids, object, len(ids))
 
 
-def _time(given: Any, per_second: int) -> float:
+def seconds_of(given: Any, per_second: int) -> float:
+    """A record's time. Only numbers are divided by `per_second`."""
+    if isinstance(given, _NUMPY_TIMES):
+        given = float(given) if isinstance(given, np.floating) else str(given)
     if type(given) is float or (isinstance(given, Real) and not isinstance(given, bool)):
         if given < 1e300 and not given < -1e300:  # not NaN, infinite or too large for a float
             return float(given) / per_second
@@ -68,7 +74,7 @@ class _Layout:
         if type(record) is dict or isinstance(record, Mapping):
             if (time := record.get("time")) is not None:
                 self._times += [math.nan] * (len(self._kinds) - len(self._times))
-                self._times.append(_time(time, self._per_second))
+                self._times.append(seconds_of(time, self._per_second))
             if "add" in record or "remove" in record:
                 self._add_edge(record)
                 return
@@ -146,7 +152,7 @@ def edits_from(objects: Iterable[Any], per_second: int = 1) -> Edits:
 
 def additions(edges: Columns, per_second: int) -> Edits:
     weights = weight_array(edges.weights) if edges.weights else UNWEIGHTED
-    times = np.array([math.nan if at is None else _time(at, per_second) for at in edges.times])
+    times = np.array([math.nan if at is None else seconds_of(at, per_second) for at in edges.times])
     edits = Edits.of_edges(ADD, id_array(edges.ids).reshape(-1, 2), weights)
     return edits if np.isnan(times).all() else edits._replace(times=times)
 

@@ -1,9 +1,10 @@
 """`remember`, `half_life`, `time_unit` and wrong times, in `LiveClago` and `track`."""
 
 import pickle
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import combinations
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -43,6 +44,42 @@ def test_edges_fade_from_a_start():
     assert sorted(live.communities_.values()) == [TEAM, OTHERS]
     live.update(clique(OTHERS, time=(NOW + DAY) * 1000))
     assert list(live.communities_.values()) == [OTHERS]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "time",
+    [
+        "1970-01-02",
+        datetime(1970, 1, 2, tzinfo=UTC),
+        np.datetime64("1970-01-02", "ns"),
+        np.float32(DAY * 1000),
+    ],
+)
+def test_a_start_and_a_record_take_the_same_times(time):
+    edges, live = list(combinations(TEAM, 2)), LiveClago("1h", time_unit="ms")
+    live.update(clique(TEAM, time=time))
+    assert live.timing_["clock"] == DAY
+    assert live.start(Clago().fit(edges), edges, time).timing_["clock"] == DAY
+
+
+@pytest.mark.parametrize("time", ["soon", [1], np.nan, np.datetime64("NaT", "s")])
+def test_a_start_refuses_what_is_no_time(time):
+    edges = list(combinations(TEAM, 2))
+    with pytest.raises(InputError, match="time"):
+        LiveClago("1h").start(Clago().fit(edges), edges, time)
+
+
+def test_time_unit_leaves_a_column_of_durations_alone():
+    frame = contacts((TEAM, timedelta(0)), (TEAM, timedelta(hours=1)))
+    assert [step.time for step in track(frame, "1h", "1h", time_unit="ms")] == [3600, 7200]
+
+
+def test_records_that_come_already_faded_count_as_late():
+    live = LiveClago(half_life="1h")
+    live.update(clique(TEAM, time=NOW) * 2)
+    live.update([{"add": ["a", "b"], "time": NOW - ago} for ago in (3600, DAY)])
+    assert live.timing_["late"] == 1
 
 
 def test_a_wrong_time_does_not_empty_the_graph(tmp_path, caplog):

@@ -77,6 +77,8 @@ def test_numbers_are_converted_and_dates_are_not(tmp_path, facts, caplog):
 def test_a_wrong_clock_is_told_of_and_mended(tmp_path, facts, caplog):
     folder = run(tmp_path / "state", path([START * 1000] * 3, 50), window="1h")
     assert "give --time-unit ms" in caplog.text
+    with pytest.raises(InputError, match="add --reset-clock"):
+        run(folder, time_unit="ms")
     assert facts(run(folder, GOOD), "edges", "late") == (3, 40)
     run(folder, reset_clock=True)
     assert facts(run(folder, GOOD), "clock", "edges") == (START + 39, 43)
