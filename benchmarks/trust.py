@@ -1,5 +1,6 @@
 """Live clustering on real graphs: what it notices, what it leaves alone, and how soon."""
 
+from functools import partial
 from statistics import median
 
 from benchmarks.cases import Case
@@ -60,7 +61,7 @@ def stillness() -> None:
     )
 
 
-def absorbing(changing: Changing) -> float:
+def restoring(changing: Changing) -> float:
     """Each batch removes random edges, and puts back those that the batch before removed."""
     chosen = changing.some_edges((BATCHES + 1) * CHANGES // 2).reshape(BATCHES + 1, -1, 2)
     changing.update((REMOVE, chosen[0]))
@@ -68,22 +69,25 @@ def absorbing(changing: Changing) -> float:
     return median(seconds(changing.update, *step) for step in steps)
 
 
+def rewiring(changing: Changing) -> float:
+    """Each batch removes random edges for good, and joins as many random pairs."""
+    gone = changing.some_edges(BATCHES * CHANGES // 2).reshape(BATCHES, -1, 2)
+    new = changing.random.integers(changing.graph.node_count, size=gone.shape)
+    steps = (((ADD, new[at]), (REMOVE, gone[at])) for at in range(BATCHES))
+    return median(seconds(changing.update, *step) for step in steps)
+
+
 def large() -> None:
     rows = []
     for case in cases(DBLP, "large/gowalla.edges.gz"):
-        fit = case.fit()
-        moved = Changing(case.graph, fit, threads=THREADS).add_spammer(SPAM_EDGES)
-        ours = absorbing(Changing(case.graph, fit, threads=THREADS))
+        fresh = partial(Changing, case.graph, case.fit(), threads=THREADS)
+        moved = fresh().add_spammer(SPAM_EDGES)
+        times = [restoring(fresh()), rewiring(fresh())]
         with peers_on([case]) as peers:
             plm = median(peers.run(PLM)[0].seconds for _ in range(3))
-        rows.append((case.name, moved, round(1e3 * ours), round(1e3 * plm), plm / ours))
-    headers = (
-        "Graph",
-        "Moved by one account",
-        "1,000 changes, ms",
-        "PLM again, ms",
-        "Times faster",
-    )
+        cells = (f"{1e3 * each:.0f} ms, {plm / each:.0f}x" for each in times)
+        rows.append((case.name, moved, f"{1e3 * plm:.0f} ms", *cells))
+    headers = ("Graph", "Moved by one account", "PLM again", "Put back", "Rewired")
     table("Large real graphs", headers, rows)
 
 
