@@ -27,6 +27,7 @@ from clago_stream.model.refine.cover import (
     trimmed,
     widened,
 )
+from clago_stream.model.refine.fit import RESTART_ARCS
 from clago_stream.model.refine.objective import Prices, Tally, full_naming
 from clago_stream.model.refine.overlap_stage import shares_of, weigh
 from clago_stream.model.refine.previous import moves
@@ -73,7 +74,7 @@ class Clustering:
         self._finish(repair)
         return np.where(self.cover.rows[:, 0] == FREE, self.cover.degrees, 0.0)
 
-    def settle(self, graph: Adjacency, stir: Weights) -> Indices:
+    def settle(self, graph: Adjacency, stir: Weights, in_backlog: bool = False) -> Indices:
         """Bring the communities up to date with the graph. Return the nodes that may have moved."""
         self._grow(len(stir))
         touched, net = self._history.changes(graph, where(stir), stir)
@@ -94,11 +95,11 @@ class Clustering:
             strangers |= (self.cover.rows[touched, 0] == FREE) & (now > 0)
             self._churn = max(0.0, self._churn + float(net.sum()) / self._prices.total)
             if now[strangers].sum() > self._prices.total / 2:
-                self._refit(repair, graph, to_beat=-np.inf)
+                self._refit(repair, graph, in_backlog, to_beat=-np.inf)
             else:
                 self._mend(repair, touched[now > 0], touched[strangers], net[now > 0], density)
                 if self._churn >= REFIT_CHURN:
-                    self._refit(repair, graph, to_beat=self._weigh(repair, graph))
+                    self._refit(repair, graph, in_backlog, to_beat=self._weigh(repair, graph))
         self._finish(repair)
         return where(repair.moved)
 
@@ -211,8 +212,11 @@ class Clustering:
         fit_count_costs(search.cover, lengths)
         return weigh(search, repair.census(graph.nodes), lengths)[0]
 
-    def _refit(self, repair: Repair, graph: Adjacency, to_beat: float) -> None:
-        found, self._churn = repair.fresh_fit(graph), 0.0
+    def _refit(self, repair: Repair, graph: Adjacency, in_backlog: bool, to_beat: float) -> None:
+        # A backlog soon outdates the fit, so a small graph's restarts wait for the next settling.
+        hasty = in_backlog and 2 * graph.arcs <= RESTART_ARCS
+        found = repair.fresh_fit(graph, 1 if hasty else None)
+        self._churn = REFIT_CHURN if hasty else 0.0
         self._history.recent[:] /= 2
         self._history.acted_on(graph.nodes)
         shares = gamma.compact(found.shares, 1)

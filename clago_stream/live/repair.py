@@ -112,11 +112,11 @@ class Repair:
         count_in(cover, nodes, 1.0)
         self.moved[nodes] = True
 
-    def fresh_fit(self, graph: Adjacency) -> Found:
+    def fresh_fit(self, graph: Adjacency, restarts: int | None = None) -> Found:
         """A batch fit of a graph whose record i is node i."""
         model = ModelSettings(seed=int(self._random.integers(2**31)))
         most = len(self.search.cover.count_costs) - 1
-        settings = SearchSettings(None, None, self.search.prices.resolution, most)
+        settings = SearchSettings(None, restarts, self.search.prices.resolution, most)
         records = (Passes(graph, self._threads), degrees(graph), graph.arcs)
         return Refinement(*records, model, settings, False, self._threads).run()
 
@@ -175,6 +175,10 @@ class Repair:
             rows, most = self.search.cover.rows[founders], len(self.search.cover.count_costs) - 1
             rows[np.arange(len(rows)), np.minimum(row_lengths(rows), most - 1)] = labels
             self.rewrite(founders, rows)
+            prices = self.search.prices
+            self.search.prices = prices._replace(inertia=0.0)  # an offer has no claim to stay
+            self._visit(founders)
+            self.search.prices = prices
             self.spread(np.union1d(founders, self._swayed_by(founders)))
 
     def regroup(self, worn: Mask) -> None:
@@ -193,6 +197,7 @@ class Repair:
             seen = sp.diags_array(1.0 * worn) @ regroup.half_ties(cover, prices, census, lengths)
             half = seen @ sp.diags_array(2.0 - worn)
             values = worths(prices, cover.tally) - regroup.sharing_costs(cover, census, lengths)
+            values[cover.tally.sizes < 1.5] = -np.inf  # inertia must not keep a community of one
             merges = search.plan_merges((half + half.T).tocsr(), np.where(worn, values, np.inf))
             # A split's gain is an estimate: a further round must be able to take it back for good.
             splitting = worn & ~merges.touched & bool(rounds_left)

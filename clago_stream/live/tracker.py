@@ -92,7 +92,7 @@ class Tracker:
             self.unsettled, done = self.unsettled + reached - done, reached
             if self.unsettled == every or self.graph.pending >= most_pending:
                 table = self.graph.table
-                yield self.settle()
+                yield self._settle(self.graph.take_stir(), in_backlog=every is None)
                 if self.graph.table is not table:
                     edits, done = edits.after(done), 0
                     script = self.graph.script(edits)
@@ -144,10 +144,10 @@ class Tracker:
         tracker._settled_size, tracker.unsettled = arrays["progress"].tolist()
         return tracker
 
-    def _settle(self, stir: NDArray[np.float64]) -> Update:
+    def _settle(self, stir: NDArray[np.float64], in_backlog: bool = False) -> Update:
         graph, degrees = self.graph, self._clustering.cover.degrees.copy()
         self.touched = where(stir)
-        moved = self._clustering.settle(graph.adjacency(), stir)
+        moved = self._clustering.settle(graph.adjacency(), stir, in_backlog)
         changed, events = self._identity.follow(
             self._clustering.cover, moved, graph.adjacency(), degrees, graph.table.ids, graph.clock
         )
