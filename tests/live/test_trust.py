@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 
 from clago_stream.evaluate.lfr import LfrSettings, generate_lfr
+from clago_stream.evaluate.measures import compare
 from clago_stream.fit.fitting import fit_graph
-from clago_stream.records.edits import ADD, REMOVE
-from clago_stream.settings import FitSettings
-from tests.support.changes import Changing
+from clago_stream.live.tracker import Tracker
+from clago_stream.model.threads import Threads
+from clago_stream.records.edits import ADD, REMOVE, Edits
+from clago_stream.settings import FitSettings, LiveSettings
+from tests.support.changes import Changing, edges_of
 
 
 @pytest.fixture(scope="module")
@@ -45,3 +48,13 @@ def test_edits_that_only_keep_the_degrees_are_not_taken_for_no_change(fitted):
         (REMOVE, [(node, each) for each in before]), (ADD, [(node, each) for each in after])
     )
     assert node in update.changed.ids
+
+
+def test_a_backlog_of_single_edges_ends_in_the_planted_communities_alone():
+    graph, truth = generate_lfr(LfrSettings(4000, 40, 80, 100, 250, mixing=0, overlap=0.5))
+    tracker, edges = Tracker(LiveSettings(), Threads(1)), edges_of(graph)
+    tracker.apply(Edits.of_edges(ADD, np.random.default_rng(0).permutation(edges)))
+    tracker.settle()
+    ids, gamma, _ = tracker.memberships()
+    assert gamma.shape[1] == truth.shape[1]
+    assert compare(gamma[np.argsort(ids)], truth)["enmi"] >= 0.99

@@ -13,6 +13,11 @@ from clago_stream.records.edits import ADD, REMOVE, Edits
 from clago_stream.settings import LiveSettings
 
 
+def edges_of(graph):
+    sources = np.repeat(np.arange(graph.node_count), np.diff(graph.starts))
+    return np.column_stack([sources, graph.neighbours])[sources < graph.neighbours]
+
+
 class Changing:
     """A tracker that starts from a fit. Its nodes' ids are their rows."""
 
@@ -21,8 +26,7 @@ class Changing:
         self.graph, self.start, self.random = graph, memberships, np.random.default_rng(seed)
         self.tracker = Tracker(LiveSettings(settle_every=ON_DEMAND), Threads(threads))
         self.tracker.start(graph, memberships)
-        sources = np.repeat(np.arange(graph.node_count), np.diff(graph.starts))
-        self.edges = np.column_stack([sources, graph.neighbours])[sources < graph.neighbours]
+        self.edges = edges_of(graph)
         self.new_id = graph.node_count
 
     def update(self, *changes):
