@@ -49,6 +49,10 @@ LEAST_WEAR = 4  # ends of edges, or that part of a tiny volume: one edge pays fo
 REFIT_CHURN = 0.25
 
 
+def _steady(prices: Prices) -> Prices:
+    return prices._replace(inertia=INERTIA, node_inertia=INERTIA)
+
+
 class Clustering:
     """A label is a place in the cover's sums, and means nothing to users."""
 
@@ -58,7 +62,7 @@ class Clustering:
         self._settings, self._threads = settings, threads
         empty = partition(np.zeros(0, np.int32), np.zeros(0))
         self._hold(recount(widened(empty, settings.max_memberships), 0))
-        self._prices = Prices(1.0, 1.0, 0.5, settings.resolution, inertia=INERTIA)
+        self._prices = _steady(Prices(1.0, 1.0, 0.5, settings.resolution))
         self._history = History()
         self._wear = np.zeros(0)  # by label: the weight that changed since it was looked at
         self._churn = 0.0  # the part of the graph that changed since the last fresh fit
@@ -135,7 +139,7 @@ class Clustering:
         rows = padded_rows(arrays["rows"], self.cover.rows.shape[1])
         costs = arrays["count_costs"].copy()
         self._hold(Cover(rows, arrays["degrees"], Tally(*sums), self.cover.flags, costs))
-        self._prices = Prices(*arrays["prices"].tolist())._replace(inertia=INERTIA)
+        self._prices = _steady(Prices(*arrays["prices"].tolist()))
         self._history.restore(section("history/", arrays))
         self._history.grow(len(rows))
         self._churn, self._turn = float(arrays["progress"][0]), int(arrays["progress"][1])

@@ -176,7 +176,7 @@ class Repair:
             rows[np.arange(len(rows)), np.minimum(row_lengths(rows), most - 1)] = labels
             self.rewrite(founders, rows)
             prices = self.search.prices
-            self.search.prices = prices._replace(inertia=0.0)  # an offer has no claim to stay
+            self.search.prices = prices._replace(node_inertia=0.0)  # an offer has no claim to stay
             self._visit(founders)
             self.search.prices = prices
             self.spread(np.union1d(founders, self._swayed_by(founders)))

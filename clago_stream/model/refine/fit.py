@@ -19,7 +19,7 @@ from clago_stream.model.refine.partition_stage import (
     find_partition,
 )
 from clago_stream.model.refine.passes import Records
-from clago_stream.model.refine.previous import is_same, moves, take_stock, with_newcomers
+from clago_stream.model.refine.previous import is_same, take_stock, with_newcomers
 from clago_stream.model.refine.search import QUIET, Found, Search
 from clago_stream.model.threads import Threads
 from clago_stream.settings import MAX_COMMUNITIES, ModelSettings, SearchSettings
@@ -29,7 +29,7 @@ from clago_stream.settings import MAX_COMMUNITIES, ModelSettings, SearchSettings
 START_RESOLUTIONS = (1.0, 16.0, 4.0, 1.0)
 FINE_CYCLES = 3  # two rounds of splits part four communities that were taken for one
 RESTART_ARCS = 2**19  # by default, restarts fit this many arcs in all: a few tenths of a second
-RERUN_INERTIA = 0.5  # less than when live: it is one search, and noisy graphs lose by more
+RERUN_INERTIA = 0.5  # nats. Single nodes get none, which would cost accuracy on noisy graphs.
 PARTITION_SPLITS = 2  # rounds, where no overlap stage follows to do them
 
 
@@ -127,8 +127,7 @@ class Refinement:
         shares = with_newcomers(previous, self._best.shares)
         if shares.shape[1] > (self.model.k or MAX_COMMUNITIES):
             return None
-        handicap = QUIET * abs(self._best.nats) + RERUN_INERTIA * moves(previous, self._best.shares)
-        self._best = self._best._replace(nats=self._best.nats - handicap)
+        self._best = self._best._replace(nats=self._best.nats - QUIET * abs(self._best.nats))
         prices = self._first_prices()._replace(
             naming=full_naming(len(self.degrees)), inertia=RERUN_INERTIA
         )

@@ -10,7 +10,7 @@ from clago_stream.model.batch import Batch, Indices, Weights
 from clago_stream.model.intrinsics import prefetch
 from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.cover import FREE, Changes, Cover, apply_change
-from clago_stream.model.refine.objective import Prices, joined_worth, node_inertia
+from clago_stream.model.refine.objective import Prices, inertia_of_node, joined_worth
 
 _ARCS_AHEAD = 48  # labels are 4 bytes a node and mostly come from the last-level cache
 
@@ -106,7 +106,7 @@ def move_nodes(
             continue
         # A node may not stay where it has no edge: on its own it would never be found again.
         best_gain = _gain(cover, prices, node, own, own_links) + 1e-9 if own_links else -math.inf
-        best_gain += node_inertia(prices, batch.starts[record + 1] - batch.starts[record])
+        best_gain += inertia_of_node(prices, batch.starts[record + 1] - batch.starts[record])
         for rank in range(count):
             community, links = rivals.labels[rank], rivals.weights[rank]
             gain = _gain(cover, prices, node, community, links)

@@ -33,7 +33,8 @@ class Prices(NamedTuple):
     resolution: float
     naming: float = 1.0  # the part of its cost that a name is charged
     founding: float = 0.0  # a charge for each community, raised until there are at most k
-    inertia: float = 0.0  # what a change must save for each node that it moves
+    inertia: float = 0.0  # what a merge, split or dissolution must save for each node moved
+    node_inertia: float = 0.0  # what a node's own change must save
 
 
 class Tally(NamedTuple):
@@ -105,9 +106,9 @@ def full_naming(node_count: int) -> float:
 
 
 @inlined
-def node_inertia(prices: Prices, edges: int) -> float:
+def inertia_of_node(prices: Prices, edges: int) -> float:
     """The chance differences between a node's choices grow with the root of its edges."""
-    return prices.inertia * math.sqrt(max(1.0, edges / _FEW_EDGES))
+    return prices.node_inertia * math.sqrt(max(1.0, edges / _FEW_EDGES))
 
 
 def with_fitted_noise(prices: Prices, tally: Tally) -> Prices:

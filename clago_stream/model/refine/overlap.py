@@ -12,7 +12,7 @@ from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.cover import FREE, Changes, Cover, apply_change, holds, row_length
 from clago_stream.model.refine.move import LEAST_VOTES, Leaders, Votes, count_votes
 from clago_stream.model.refine.neighbours import Neighbourhood, draw_lines, padded, read_rows
-from clago_stream.model.refine.objective import Prices, log, node_inertia, odds, tilt
+from clago_stream.model.refine.objective import Prices, inertia_of_node, log, odds, tilt
 
 
 class Offers(NamedTuple):
@@ -178,9 +178,9 @@ def choose_memberships(
         same = count == length
         for slot in range(count):
             same = same and holds(cover.rows, node, length, offers.order[slot])
-        if prices.inertia and picks > 1 and not same:
+        if prices.node_inertia and picks > 1 and not same:
             kept = _nats_as_it_is(cover, node, neighbourhood, padded(degree), picks, offers)
-            same = nats < kept + node_inertia(prices, degree)
+            same = nats < kept + inertia_of_node(prices, degree)
         if count and not same:
             changes.nodes[changed] = node
             changes.links[changed, 0] = changes.links[changed, 1] = 0
