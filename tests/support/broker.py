@@ -67,6 +67,7 @@ Broker = apache_kafka.single_node if apache_kafka.JARS else Noida
 def create_topic(bootstrap_servers, topic, partitions=1):
     with KafkaAdminClient(bootstrap_servers=bootstrap_servers) as admin:
         layout = {"num_partitions": partitions, "replication_factor": 1}
+        layout["configs"] = {"retention.ms": "-1"}  # tests date messages in 1970
         admin.create_topics({topic: layout}, wait_for_metadata=True)
 
 
