@@ -4,7 +4,7 @@ import logging
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from datetime import UTC, datetime
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
@@ -14,7 +14,7 @@ from clago_stream.errors import InputError
 from clago_stream.pipeline import dead_letters
 from clago_stream.pipeline.engine import Engine, WorkT
 from clago_stream.pipeline.outbox import Mark, Outbox
-from clago_stream.pipeline.reader import Barrier, Reader
+from clago_stream.pipeline.reader import POLL_SECONDS, Barrier, Reader
 from clago_stream.pipeline.settings import Schedule
 from clago_stream.pipeline.status import Status
 from clago_stream.transport.follower import AbandonedError, Follower
@@ -44,9 +44,16 @@ class Saved(NamedTuple):
         return cls(facts["bookmark"], facts["counters"], facts.get("outboxes", {}), written)
 
 
+def _awaited(future: Future[Step | None]) -> Step | None:
+    """A signal may reach any thread, but its handler runs only when the main one wakes."""
+    while not future.done():
+        wait([future], POLL_SECONDS)
+    return future.result()
+
+
 def _read_ahead(steps: Iterator[Step], thread: ThreadPoolExecutor) -> Iterator[Step]:
     coming = deque(thread.submit(lambda: next(steps, None)) for _ in range(READ_AHEAD))
-    while (step := coming.popleft().result()) is not None:
+    while (step := _awaited(coming.popleft())) is not None:
         coming.append(thread.submit(lambda: next(steps, None)))
         yield step
 

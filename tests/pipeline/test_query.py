@@ -2,7 +2,9 @@
 
 import json
 import logging
+import os
 import re
+import signal
 import socket
 import subprocess
 from contextlib import closing
@@ -11,6 +13,7 @@ from socketserver import TCPServer
 from threading import Event, Thread
 from urllib.parse import quote
 
+import psutil
 import pytest
 
 from clago_stream.cli.consume import consume
@@ -247,7 +250,8 @@ def test_a_consumer_answers_and_stops_although_a_client_is_stuck(tmp_path, monke
             assert get(port, "/nodes/7")[0] == 401
             assert get(port, "/nodes/7", Authorization="Bearer s3cret")[1]["gamma"] == [0.5, 0.5]
             with socket.create_connection((HOST, port)):
-                process.terminate()
+                # By a thread's id, the signal goes to that thread, as any signal may.
+                os.kill(psutil.Process(process.pid).threads()[1].id, signal.SIGTERM)
                 assert process.wait(60) == 0
         finally:
             process.kill()
