@@ -30,7 +30,6 @@ from clago_stream.model.refine.cover import (
 from clago_stream.model.refine.fit import RESTART_ARCS
 from clago_stream.model.refine.objective import Prices, Tally, full_naming
 from clago_stream.model.refine.overlap_stage import shares_of, weigh
-from clago_stream.model.refine.previous import moves
 from clago_stream.model.refine.search import QUIET
 from clago_stream.model.threads import Threads
 from clago_stream.settings import LiveSettings
@@ -51,6 +50,14 @@ REFIT_CHURN = 0.25
 
 def _steady(prices: Prices) -> Prices:
     return prices._replace(inertia=INERTIA, node_inertia=INERTIA)
+
+
+def _moves(before: sp.csr_array, after: sp.csr_array) -> float:
+    """About how many nodes would change community, if each new one took the id most like it."""
+    common = before.sign().T @ after.sign()
+    if not common.nnz:
+        return 0.0
+    return float(max(before.nnz - common.max(axis=1).sum(), after.nnz - common.max(axis=0).sum()))
 
 
 class Clustering:
@@ -78,10 +85,12 @@ class Clustering:
         self._finish(repair)
         return np.where(self.cover.rows[:, 0] == FREE, self.cover.degrees, 0.0)
 
-    def settle(self, graph: Adjacency, stir: Weights, in_backlog: bool = False) -> Indices:
+    def settle(
+        self, graph: Adjacency, stirred: Indices, stir: Weights, in_backlog: bool
+    ) -> Indices:
         """Bring the communities up to date with the graph. Return the nodes that may have moved."""
         self._grow(len(stir))
-        touched, net = self._history.changes(graph, where(stir), stir)
+        touched, net = self._history.changes(graph, stirred, stir)
         if not len(touched):
             return touched
         self._turn += 1
@@ -225,7 +234,7 @@ class Clustering:
         self._history.acted_on(graph.nodes)
         shares = gamma.compact(found.shares, 1)
         cover = repair.search.cover
-        moving = moves(membership_matrix(cover.rows, len(cover.tally.sizes)), shares)
+        moving = _moves(membership_matrix(cover.rows, len(cover.tally.sizes)), shares)
         if found.nats - QUIET * abs(found.nats) - INERTIA * moving > to_beat:
             repair.adopt(graph.nodes, shares)
             self._weigh(repair, graph)

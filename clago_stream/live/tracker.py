@@ -147,7 +147,7 @@ class Tracker:
     def _settle(self, stir: NDArray[np.float64], in_backlog: bool = False) -> Update:
         graph, degrees = self.graph, self._clustering.cover.degrees.copy()
         self.touched = where(stir)
-        moved = self._clustering.settle(graph.adjacency(), stir, in_backlog)
+        moved = self._clustering.settle(graph.adjacency(), self.touched, stir, in_backlog)
         changed, events = self._identity.follow(
             self._clustering.cover, moved, graph.adjacency(), degrees, graph.table.ids, graph.clock
         )

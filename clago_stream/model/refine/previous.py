@@ -45,11 +45,3 @@ def take_stock(search: Search) -> None:
     else:
         cover.tally.inside[:], _ = summed(search.records.ties(cover), len(cover.tally.sizes))
         search.prices = with_fitted_noise(search.prices, cover.tally)
-
-
-def moves(before: sp.csr_array, after: sp.csr_array) -> float:
-    """About how many nodes would change community, if each new one took the id most like it."""
-    common = before.sign().T @ after.sign()
-    if not common.nnz:
-        return 0.0
-    return float(max(before.nnz - common.max(axis=1).sum(), after.nnz - common.max(axis=0).sum()))
