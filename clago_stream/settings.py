@@ -1,9 +1,10 @@
 """Validated settings, shared by the commands and the Python interface."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from clago_stream.errors import InputError
 
@@ -14,6 +15,7 @@ FORMATS = (
 EXPORTS = {"parquet": "memberships.parquet", "graphml": "communities.graphml"}
 TIME_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}  # in a second
 NO_WEIGHTS = "none"
+WEIGHT_SCALES = ("auto", "raw", "log")
 MAX_COMMUNITIES = 2**31 - 2  # community numbers are 32-bit
 MAX_MEMBERSHIPS = 256
 MAX_RESOLUTION = 1000
@@ -84,8 +86,18 @@ class ResultSettings:
     alpha: float | None = None
     min_size: int | None = None
     disjoint: bool = False
+    level: int | None = None
+    n_communities: int | None = None
 
     def __post_init__(self) -> None:
+        if self.level is not None:
+            object.__setattr__(self, "level", whole_number("level", self.level, 0))
+        if self.n_communities is not None:
+            count = whole_number("communities", self.n_communities, 1, MAX_COMMUNITIES)
+            object.__setattr__(self, "n_communities", count)
+            if self.level is not None or self.min_size:
+                other = "--min-size" if self.level is None else "--level"
+                raise InputError(f"--communities and {other} both set the number: give one of them")
         if self.alpha is not None and not (isinstance(self.alpha, Real) and 0 <= self.alpha <= 1):
             raise InputError(f"alpha must be between 0 and 1, not {self.alpha!r}")
         if self.min_size is not None:
@@ -114,8 +126,11 @@ class SearchSettings:
     resolution: float = 1.0
     max_memberships: int = 16  # a row of that many fills one cache line
     threads: int | None = None
+    weight_scale: str | None = None
 
     def __post_init__(self) -> None:
+        if self.weight_scale not in (None, *WEIGHT_SCALES):
+            raise InputError(f"weight-scale must be auto, raw or log, not {self.weight_scale!r}")
         for name in ("passes", "restarts", "threads"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
@@ -135,6 +150,13 @@ class FitSettings:
     model: ModelSettings = ModelSettings()
     search: SearchSettings = SearchSettings()
     result: ResultSettings = ResultSettings()
+
+    def __post_init__(self) -> None:
+        count, most = self.result.n_communities, self.model.k
+        if count is not None and self.model.method == "paper":
+            raise InputError("method 'paper' has no --communities: its --k sets their number")
+        if count is not None and most is not None and count > most:
+            raise InputError(f"--communities {count} is more than --k {most} allows")
 
 
 @dataclass(frozen=True)
@@ -178,9 +200,16 @@ class LiveSettings:
     remember: float | None = None
     half_life: float | None = None
     time_unit: str | None = None
+    weight_scale: str = "auto"
+
+    @classmethod
+    def restored(cls, saved: Mapping[str, Any]) -> Self:
+        """What was saved before there was a weight scale goes on with raw weights."""
+        return cls(**{"weight_scale": "raw", **saved})
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
+        SearchSettings(weight_scale=self.weight_scale)
         search = SearchSettings(resolution=self.resolution, max_memberships=self.max_memberships)
         object.__setattr__(self, "resolution", search.resolution)
         object.__setattr__(self, "max_memberships", search.max_memberships)

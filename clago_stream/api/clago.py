@@ -38,9 +38,10 @@ class NotFittedError(ClagoError, ValueError, AttributeError):
 class Clago(Parameters):
     """Overlapping communities by online cluster aggregation (Kozdoba and Mannor 2015).
 
-    The parameters are the options of `clago run` with the same names. `client` is a Dask client
-    or a scheduler's address: its workers then read the file and keep the edges. `summary_size`
-    is that of `clago consume`, and applies to `partial_fit`.
+    The parameters are the options of `clago run` with the same names, and `n_communities` is its
+    `--communities`. `client` is a Dask client or a scheduler's address: its workers then read the
+    file and keep the edges. `summary_size` is that of `clago consume`, and applies to
+    `partial_fit`.
 
     >>> edges = [(1, 2), (2, 3), (3, 1), (3, 4), (4, 5), (5, 6), (6, 4)]
     >>> model = Clago().fit(edges)
@@ -68,6 +69,9 @@ class Clago(Parameters):
         threads: int | None = None,
         client: Any = None,
         summary_size: int | None = None,
+        level: int | None = None,
+        n_communities: int | None = None,
+        weight_scale: str = "auto",
     ) -> None:
         self.k = k
         self.method = method
@@ -82,6 +86,9 @@ class Clago(Parameters):
         self.threads = threads
         self.client = client
         self.summary_size = summary_size
+        self.level = level
+        self.n_communities = n_communities
+        self.weight_scale = weight_scale
 
     def fit(
         self,
@@ -162,7 +169,7 @@ class Clago(Parameters):
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read what `save` wrote. The model goes on as the saved one would have."""
         with saved.reading(path, "Clago") as contents:
-            model = cls(**contents.facts["parameters"])
+            model = cls(**{"weight_scale": "raw", **contents.facts["parameters"]})
             forms: dict[str, type[Learned]] = {"refined": Refined, "streamed": Streamed}
             model._learned = forms[contents.facts["form"]].restored(contents)
         return model
@@ -185,7 +192,15 @@ class Clago(Parameters):
     @property
     def communities_(self) -> list[list[Any]]:
         """Each community's node ids."""
-        return conversions.communities(self._fitted().result())
+        result = self._fitted().result()
+        return conversions.communities(result.ids, result.memberships)
+
+    @property
+    def levels_(self) -> list[list[list[Any]]]:
+        """The communities of each level, finest first. Each lies inside one of the next level."""
+        result = self._fitted().result()
+        each = [conversions.communities(result.ids, at.memberships) for at in result.levels.each()]
+        return each[::-1]
 
     @property
     def summary_(self) -> dict[str, Any]:
@@ -240,8 +255,10 @@ class Clago(Parameters):
         effort = (self.passes, self.restarts, self.resolution, self.max_memberships, self.threads)
         return FitSettings(
             ModelSettings(self.k, self.method, self.seed),
-            SearchSettings(*effort),
-            ResultSettings(self.alpha, self.min_size, self.disjoint),
+            SearchSettings(*effort, self.weight_scale),
+            ResultSettings(
+                self.alpha, self.min_size, self.disjoint, self.level, self.n_communities
+            ),
         )
 
     def _fitted(self) -> Learned:

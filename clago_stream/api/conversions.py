@@ -5,6 +5,8 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
 from clago_stream.fit.results import Result
@@ -20,9 +22,9 @@ def _library(name: str, method: str) -> Any:
         raise ModuleNotFoundError(f"{method} needs {name}: pip install {name}", name=name) from None
 
 
-def communities(result: Result) -> list[list[Any]]:
-    columns = result.memberships.tocsc()
-    members = result.ids[columns.indices].tolist()
+def communities(ids: NDArray[Any], memberships: sp.csr_array) -> list[list[Any]]:
+    columns = memberships.tocsc()
+    members = ids[columns.indices].tolist()
     return [members[first:end] for first, end in pairwise(columns.indptr.tolist())]
 
 
@@ -62,5 +64,9 @@ def node_clustering(result: Result, graph: Any) -> Any:
     cdlib, used = _library("cdlib", "to_cdlib"), dict(result.summary["settings"])
     overlap = result.summary["overlapping_nodes"] > 0
     return cdlib.NodeClustering(
-        list(filter(None, communities(result))), graph, "CLAGO", used, overlap
+        list(filter(None, communities(result.ids, result.memberships))),
+        graph,
+        "CLAGO",
+        used,
+        overlap,
     )

@@ -14,12 +14,15 @@ from numpy.typing import NDArray
 from clago_stream.api.names import Names
 from clago_stream.api.saved import Saved
 from clago_stream.errors import InputError
+from clago_stream.fit.levels import Levels
 from clago_stream.fit.results import Result
 from clago_stream.graph.ids import id_array
 from clago_stream.model import gamma
+from clago_stream.model.arrays import prefixed, section
 from clago_stream.model.batch import Batch, Indices, Weights
 from clago_stream.model.refine.objective import Prices
 from clago_stream.model.refine.place import Terms
+from clago_stream.model.weight_scale import WeightScale
 from clago_stream.output.files import renumbered
 from clago_stream.records.plain import as_list, checked_weights, weight_array
 from clago_stream.settings import (
@@ -30,10 +33,13 @@ from clago_stream.settings import (
     SearchSettings,
 )
 
+_LEVELS = "levels/"
+
 
 def reordered(result: Result, order: NDArray[Any]) -> Result:
     rows = {"memberships": result.memberships[order], "labels": result.labels[order]}
-    return replace(result, ids=result.ids[order], **rows)
+    levels = result.levels._replace(shares=result.levels.shares[order])
+    return replace(result, ids=result.ids[order], levels=levels, **rows)
 
 
 def by_id(result: Result) -> Result:
@@ -91,6 +97,7 @@ class Learned(ABC):
         facts |= {"summary": result.summary, "events": result.events}
         arrays |= {"gamma": rows.data, "communities": rows.indices, "starts": rows.indptr}
         arrays["labels"] = result.labels
+        arrays |= prefixed(_LEVELS, result.levels.to_arrays())
         if self._ranks is not None:
             arrays["ranks"] = self._ranks
         if result.ids.dtype == np.int64:
@@ -104,14 +111,23 @@ class Learned(ABC):
         content = arrays["gamma"], arrays["communities"], arrays["starts"]
         rows = sp.csr_array(content, shape=(len(ids), facts["columns"]))
         rows.check_format()
-        result = Result(ids, rows, arrays["labels"], facts["summary"], events=facts["events"])
         given = facts["settings"]
         settings = FitSettings(
             ModelSettings(**given["model"]),
-            SearchSettings(**given["search"]),
+            SearchSettings(**{"weight_scale": "raw", **given["search"]}),
             ResultSettings(**given["result"]),
         )
+        levels = Levels(rows, (), ResultSettings())  # all that a file without levels has
+        if saved_levels := section(_LEVELS, arrays):
+            levels = Levels.from_arrays(saved_levels, settings.result)
+        result = Result(
+            ids, rows, arrays["labels"], facts["summary"], levels, None, facts["events"]
+        )
         return cls._restored(settings, result, arrays.get("ranks"), saved)
+
+    @property
+    def _scale(self) -> WeightScale:
+        return WeightScale.restored(self._current().summary.get("weight_scale"))
 
     @cached_property
     def _names(self) -> Names:
@@ -150,7 +166,7 @@ class Learned(ABC):
         nodes = self._names.find(as_list("neighbours", neighbours))
         given = np.full(len(nodes), self.usual_weight)
         if weights is not None:
-            given = weight_array(checked_weights(weights, len(nodes)))
+            given = self._scale.each(weight_array(checked_weights(weights, len(nodes))))
         _, firsts = np.unique(nodes, return_index=True)
         kept = firsts[(nodes[firsts] >= 0) & (given[firsts] > 0)]
         communities, shares = self._weigh(nodes[kept], given[kept])

@@ -86,6 +86,7 @@ class LiveClago:
         max_memberships: int = SearchSettings.max_memberships,
         seed: int = 0,
         threads: int | None = None,
+        weight_scale: str = LiveSettings.weight_scale,
     ) -> None:
         lengths = _lengths(window=window, remember=remember, half_life=half_life)
         self._settings = LiveSettings(
@@ -94,6 +95,7 @@ class LiveClago:
             max_memberships,
             settle_every=ON_DEMAND,
             time_unit=time_unit,
+            weight_scale=weight_scale,
             **lengths,
         )
         self._threads = SearchSettings(threads=threads).threads
@@ -176,7 +178,7 @@ class LiveClago:
         """Read what `save` wrote. It goes on as the saved one would have."""
         with saved.reading(path, "LiveClago") as (facts, arrays):
             live = cls(threads=facts["threads"])
-            live._settings = LiveSettings(**facts["settings"])
+            live._settings = LiveSettings.restored(facts["settings"])
             live._may_warn = facts["may_warn"]
             live._restore(arrays)
         return live
@@ -233,6 +235,7 @@ def track(
     max_memberships: int = SearchSettings.max_memberships,
     seed: int = 0,
     threads: int | None = None,
+    weight_scale: str = LiveSettings.weight_scale,
 ) -> Iterator[Step]:
     """Slide a window over a file or a data frame of `u v time` rows, as `clago track` does.
 
@@ -251,7 +254,9 @@ def track(
         raise InputError("track needs a step, and a window or a half_life")
     lengths = None if window is None else _length("window", window), _length("step", step)
     memory = _lengths(remember=remember, half_life=half_life)
-    settings = LiveSettings(seed, resolution, max_memberships, time_unit=time_unit, **memory)
+    settings = LiveSettings(
+        seed, resolution, max_memberships, time_unit=time_unit, weight_scale=weight_scale, **memory
+    )
     search = SearchSettings(threads=threads)
     contacts = _contacts(path, ReadOptions(None, source, target, weight, time))
     windows = Windows(contacts, *lengths, count_contacts, settings)

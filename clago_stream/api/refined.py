@@ -1,6 +1,7 @@
 """What a `Clago` has learned from a refined fit, and the records placed in it since."""
 
 import time
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,14 +17,14 @@ from clago_stream.api.learned import (
 )
 from clago_stream.api.saved import Saved
 from clago_stream.checkpoint.format import Arrays
-from clago_stream.fit.fitting import Edges
+from clago_stream.fit.refinement import Edges
 from clago_stream.fit.results import Result, make_result
 from clago_stream.model.arrays import prefixed, section
 from clago_stream.model.batch import Batch, Indices, Weights
 from clago_stream.model.refine.cover import trimmed
 from clago_stream.model.refine.objective import Tally
 from clago_stream.model.refine.place import Placer, Terms
-from clago_stream.model.threads import Threads
+from clago_stream.model.weight_scale import WeightScale
 from clago_stream.settings import (
     FitSettings,
 )
@@ -60,8 +61,9 @@ class Refined(Learned):
         self, settings: FitSettings, result: Result, ranks: Indices | None, graph: Edges
     ) -> None:
         super().__init__(settings, result, ranks)
-        _, self._degrees = graph.records(Threads(1))
-        self._facts = {name: result.summary[name] for name in ("noise", "settings")}
+        assert result.degrees is not None
+        self._degrees = result.degrees
+        self._facts = {name: result.summary[name] for name in ("noise", "weight_scale", "settings")}
         self._terms = terms_of(settings, self._degrees, graph.edge_count, result.summary["noise"])
         self._next_id: int | None = result.summary.get("next_id")  # if its ids last
         self._growing: _Growing | None = None  # what records change, in the fit's numbering
@@ -85,7 +87,10 @@ class Refined(Learned):
 
     def _absorb(self, batch: Batch) -> None:
         self._growing, self._placer = self._growing or self._new_placer(), None
-        self._growing.absorb(batch, len(self._names.table))
+        scale = WeightScale.restored(self._facts.get("weight_scale"))
+        self._growing.absorb(
+            batch._replace(weights=scale.each(batch.weights)), len(self._names.table)
+        )
 
     def _conclude(self) -> Result:
         assert self._growing is not None
@@ -95,7 +100,8 @@ class Refined(Learned):
         ids = None
         if self._next_id is not None:
             ids, facts = np.arange(shares.shape[1]), facts | {"next_id": shares.shape[1]}
-        return by_id(make_result(self._names.ids(), shares, settings.result, facts, started, ids))
+        drawing = replace(settings.result, level=None, n_communities=None)  # the fit chose those
+        return by_id(make_result(self._names.ids(), shares, drawing, facts, started, ids))
 
     def _weigh(self, neighbours: Indices, weights: Weights) -> tuple[NDArray[Any], Weights]:
         self._placer = self._placer or self._new_placer()

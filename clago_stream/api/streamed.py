@@ -26,7 +26,6 @@ from clago_stream.model.batch import Batch, Indices, Weights
 from clago_stream.model.clag import Clag
 from clago_stream.model.refine.place import Placer, Terms
 from clago_stream.model.summaries import Packed
-from clago_stream.model.threads import Threads
 from clago_stream.settings import (
     FitSettings,
     ModelSettings,
@@ -76,10 +75,11 @@ class Streamed(Learned):
         snapshot, started = self._learner.snapshot(), time.perf_counter()
         if not self.summary_size:
             return finalize(snapshot, self.settings)
-        summarised = SummaryGraph(snapshot)
+        summarised = SummaryGraph(snapshot, self.settings.search.weight_scale)
         result = from_summaries(summarised, self.settings, started)
         graph, ranks = summarised.graph, np.argsort(summarised.order)
-        degrees = graph.records(Threads(1))[1][ranks]
+        assert result.degrees is not None
+        degrees = result.degrees[ranks]
         terms = terms_of(self.settings, degrees, graph.edge_count, result.summary["noise"])
         self._refined, self._placer = (degrees, terms), None
         return reordered(result, ranks)

@@ -75,8 +75,8 @@ def finalize(
 
     from clago_stream.api.load import read_state
     from clago_stream.fit.finalize import finalize as fit
-    from clago_stream.fit.fitting import Observers
     from clago_stream.fit.previous import Previous
+    from clago_stream.fit.refinement import Observers
     from clago_stream.fit.resume import saved_passes
     from clago_stream.fit.storage import file_edges, stream_edges
     from clago_stream.pipeline.clag_engine import State
@@ -108,7 +108,10 @@ def finalize(
                 given = "the stream" if streams.is_named else "--graph"
                 logger.info(f"A live checkpoint holds its graph, so {given} is not read.")
             if search != SearchSettings(threads=search.threads):
-                logger.warning("a live checkpoint keeps its own --resolution and --max-memberships")
+                logger.warning(
+                    "a live checkpoint keeps its own --resolution, --max-memberships "
+                    "and --weight-scale"
+                )
             result, edges = state.result(result_settings), None
         result.summary["stream"] = state.counters
         if output is not None:

@@ -1,8 +1,9 @@
 """Write a result and say what it holds."""
 
 import logging
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from clago_stream.errors import InputError
 from clago_stream.settings import OutputSettings
@@ -20,6 +21,32 @@ def check_output(folder: Path) -> None:
         raise InputError(f"cannot write results to {folder}: {nearest} is not a folder")
 
 
+def _remarks(summary: dict[str, Any]) -> Iterator[str]:
+    asked = summary["settings"]
+    if summary["level"] and asked["level"] is None:
+        yield (
+            f"The {summary['levels'][0]:,} finest communities look like patches of larger ones, so "
+            f"the result is level {summary['level']}. --level 0 gives the patches."
+        )
+    is_free = asked["n_communities"] is None and asked.get("k") != summary["communities"]
+    if summary.get("only_connected_parts") and is_free:
+        yield (
+            "Each connected part is one community: nothing inside them is denser than chance makes "
+            "it. Check that the right columns were read, or try --resolution 2 or --communities N."
+        )
+
+
+def _levels(summary: dict[str, Any]) -> str:
+    counts = summary["levels"]
+    if len(counts) == 1 and summary["level"] == 0:
+        return "There is one level."
+    named = (
+        f"{level} has {count:,}" + (" (this result)" if level == summary["level"] else "")
+        for level, count in enumerate(counts)
+    )
+    return f"Levels: {', '.join(named)}."
+
+
 def deliver(result: "Result", folder: Path, files: OutputSettings, graph: object) -> None:
     from clago_stream.output.files import write_result
 
@@ -33,14 +60,18 @@ def deliver(result: "Result", folder: Path, files: OutputSettings, graph: object
         files,
         graph,
         result.events,
+        result.levels.each(),
     )
     if result.events is not None:
         kinds = ", ".join(f"{kind} {count:,}" for kind, count in summary["events"].items())
         logger.info(
             f"{summary['kept_ids']:,} communities kept their ids. Events: {kinds or 'none'}."
         )
+    for remark in _remarks(summary):
+        logger.info(remark)
     logger.info(
         f"Found {summary['communities']:,} communities among {summary['nodes']:,} nodes in "
         f"{summary['fit_seconds']:.2f} s ({summary['overlapping_nodes']:,} nodes in several, "
-        f"{summary['unassigned_nodes']:,} in none). Results are in {folder}."
+        f"{summary['unassigned_nodes']:,} in none). {_levels(summary)} "
+        f"Results are in {folder}."
     )

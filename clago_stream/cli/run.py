@@ -23,8 +23,9 @@ def run(
     check_output(output)
     storage.check(settings)
 
-    from clago_stream.fit.fitting import Observers, fit_graph
+    from clago_stream.fit.fitting import fit_graph
     from clago_stream.fit.previous import Previous
+    from clago_stream.fit.refinement import Observers
     from clago_stream.fit.resume import saved_passes
     from clago_stream.fit.storage import file_edges
 

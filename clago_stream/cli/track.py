@@ -66,6 +66,7 @@ def track(
         remember=_length("remember", remember),
         half_life=_length("half-life", half_life),
         time_unit=time_unit,
+        weight_scale=search.weight_scale or LiveSettings.weight_scale,
     )
     check_output(output)
 
@@ -120,6 +121,7 @@ def track(
                 "seed": settings.seed,
                 "resolution": settings.resolution,
                 "max_memberships": settings.max_memberships,
+                "weight_scale": settings.weight_scale,
             },
         }
         ids, gamma, communities = now.memberships

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ import scipy.sparse as sp
 
 from clago_stream.errors import InputError
 from clago_stream.fit import fitting
-from clago_stream.fit.fitting import UNOBSERVED, Edges, Observers, refine
 from clago_stream.fit.previous import Previous, succeeding
+from clago_stream.fit.refinement import UNOBSERVED, Edges, Observers, refine
 from clago_stream.fit.results import Result, make_result
 from clago_stream.fit.streamed import Snapshot
 from clago_stream.fit.summary_graph import SummaryGraph, summaries_suffice
@@ -56,10 +56,11 @@ def from_summaries(
     """The fit of `run`, on the edges that the summaries hold."""
     graph = summarised.graph
     starts = Starts(summarised.start(), previous.rows_for(graph.ids) if previous else None)
-    shares, degrees, facts = refine(graph, settings, starts, observers)
-    facts |= {"edges": None, "summaries": summarised.assess(shares, facts["noise"])}
-    shares = summarised.completed(shares)
-    return make_result(graph.ids, shares, settings.result, facts, started, degrees=degrees)
+    refined = refine(graph, settings, starts, observers)
+    assessed = summarised.assess(refined.shares, refined.facts["noise"])
+    facts = refined.facts | {"edges": None, "summaries": assessed}
+    refined = refined._replace(shares=summarised.completed(refined.shares), facts=facts)
+    return refined.result(graph, settings, started)
 
 
 def finalize(
@@ -73,8 +74,11 @@ def finalize(
     started, model, table = time.perf_counter(), snapshot.model, snapshot.table
     if settings.model.method == "paper":
         fitting.refuse_for_paper(settings.search)
+    if snapshot.began_in_format_1 and settings.search.weight_scale is None:
+        settings = replace(settings, search=replace(settings.search, weight_scale="raw"))
     if graph is None and summaries_suffice(snapshot):
-        result = from_summaries(SummaryGraph(snapshot), settings, started, observers, previous)
+        summarised = SummaryGraph(snapshot, settings.search.weight_scale)
+        result = from_summaries(summarised, settings, started, observers, previous)
     elif graph is None:
         result = _from_counts(snapshot, settings, started)
     elif settings.model.method == "paper":
@@ -84,6 +88,5 @@ def finalize(
     else:
         labels = gamma.strongest(_rows_for(graph, table, model.counts()))
         starts = Starts(labels, previous.rows_for(graph.ids) if previous else None)
-        shares, degrees, facts = refine(graph, settings, starts, observers)
-        result = make_result(graph.ids, shares, settings.result, facts, started, degrees=degrees)
+        result = refine(graph, settings, starts, observers).result(graph, settings, started)
     return succeeding(previous, result)

@@ -8,11 +8,16 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from clago_stream.errors import InputError
+from clago_stream.fit.levels import Levels, drawn
 from clago_stream.live.identity import Event
 from clago_stream.model import gamma
 from clago_stream.model.batch import Indices, Offsets, Weights
 from clago_stream.model.clag import Clag
+from clago_stream.model.levels.hierarchy import Hierarchy
 from clago_stream.settings import ResultSettings
+
+ONE_LEVEL = Hierarchy()
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Result:
     memberships: sp.csr_array
     labels: Indices
     summary: dict[str, Any]
+    levels: Levels
     community_ids: Offsets | None = None
     events: list[Event] | None = None
     model: Clag | None = None
@@ -42,11 +48,14 @@ def make_result(
     started: float,
     community_ids: Offsets | None = None,
     degrees: Weights | None = None,
+    hierarchy: Hierarchy = ONE_LEVEL,
 ) -> Result:
-    """`facts` join the summary. `started` is the fit's start, by `time.perf_counter`."""
-    memberships = gamma.gamma(weights, settings.alpha or 0.0)
-    if settings.disjoint:
-        memberships = gamma.partition_matrix(gamma.strongest(memberships))
+    """`weights` are the finest level's. `started` is by `time.perf_counter`."""
+    if settings.n_communities is not None and hierarchy.exact is None:
+        raise InputError("--communities needs edges or summaries, and this checkpoint has neither")
+    levels = Levels(weights, hierarchy.homes, settings)
+    level, shares = levels.chosen(hierarchy)
+    memberships = drawn(shares, settings)
     found = np.count_nonzero(np.bincount(memberships.indices))
     if community_ids is not None:
         community_ids = community_ids[gamma.order_by_size(memberships, settings.min_size or 0)]
@@ -57,10 +66,12 @@ def make_result(
         "nodes": len(ids),
         "edges": None,
         "communities": memberships.shape[1],
+        "level": level,
+        "levels": levels.counts(),
         "overlapping_nodes": int(np.sum(np.diff(memberships.indptr) > 1)),
         "unassigned_nodes": int(np.sum(labels == gamma.NO_COMMUNITY)),
         "pruned_communities": int(found) - memberships.shape[1],
         "fit_seconds": round(time.perf_counter() - started, 4),
         "dropped": {},
     }
-    return Result(ids, memberships, labels, summary | facts, community_ids, degrees=degrees)
+    return Result(ids, memberships, labels, summary | facts, levels, community_ids, degrees=degrees)

@@ -18,6 +18,7 @@ from clago_stream.model.refine.cover import Cover, padded_rows, trimmed
 from clago_stream.model.refine.fit import Progress
 from clago_stream.model.refine.objective import Prices, Tally
 from clago_stream.model.refine.search import Found
+from clago_stream.model.weight_scale import WeightScale
 
 ENGINE = "refinement"
 
@@ -34,15 +35,21 @@ class SavedPasses:
             raise InputError(f"--resume-dir {folder} holds a consumer's checkpoints: use another")
         self._settings: dict[str, Any] = {}
         self.passes = 0
+        # Learning it again could end otherwise, on other workers or in another release.
+        self.scale = self._saved and WeightScale.restored(self._saved.metadata.get("scale"))
 
-    def open(self, settings: dict[str, Any], degrees: Weights) -> Progress | None:
+    def open(
+        self, settings: dict[str, Any], scale: WeightScale, degrees: Weights
+    ) -> Progress | None:
         """Return where to go on, if anywhere. `settings` is all that the result depends on."""
         self._settings, saved, self._saved = settings, self._saved, None
+        before, self.scale = self.scale, scale
         if saved is None:
             return None
         metadata, arrays, _ = saved
-        for name, value in settings.items():
-            if value != metadata["settings"].get(name):
+        theirs = metadata["settings"] | {"weight_scale": before}
+        for name, value in (settings | {"weight_scale": scale}).items():
+            if value != theirs.get(name):
                 raise InputError(
                     f"--resume-dir {self._folder} holds an unfinished run with another "
                     f"{name.replace('_', '-')}: repeat that run, or empty the folder"
@@ -67,9 +74,10 @@ class SavedPasses:
             state["best"] = (best.shares.shape[1], best.nats, best.noise)
             for name in ("data", "indices", "indptr"):
                 arrays[f"best/{name}"] = getattr(best.shares, name)
-        metadata = {
+        metadata: dict[str, Any] = {
             "engine": ENGINE,
             "settings": self._settings,
+            "scale": self.scale and self.scale.as_json(),
             "progress": state,
             "counters": {"passes": self.passes},
             "figures": {"nodes": len(cover.rows)},

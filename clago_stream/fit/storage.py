@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from clago_stream.fit.fitting import Edges
+from clago_stream.fit.refinement import Edges
 from clago_stream.graph.read import read_disk_graph, read_graph
 from clago_stream.settings import ReadOptions, StorageSettings
 

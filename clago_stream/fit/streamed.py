@@ -29,6 +29,7 @@ class Snapshot(NamedTuple):
     summaries: Packed
     summary_size: int = 0
     unsummarised: int = 0
+    began_in_format_1: bool = False
 
     @classmethod
     def restore(cls, settings: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Self:
@@ -36,12 +37,14 @@ class Snapshot(NamedTuple):
         chosen = ModelSettings(settings["k"], settings["method"], settings["seed"])
         model = Clag.from_arrays(chosen, section(_MODEL, arrays))
         table = NodeTable.from_arrays(section(_NODES, arrays))
-        if not (size := settings.get("summary_size")):
-            return cls(model, table, Packed.empty(len(table)), 0, len(table))
+        size = settings.get("summary_size")
+        if not size:
+            return cls(model, table, Packed.empty(len(table)), 0, len(table), size is None)
         summaries = Packed.from_arrays(section(_SUMMARIES, arrays))
         if len(summaries.stamps) != len(table):
             raise ValueError("its summaries are not those of its nodes")
-        return cls(model, table, summaries, size, int(arrays["unsummarised"][0]))
+        older = int(arrays["unsummarised"][0])
+        return cls(model, table, summaries, size, older, older > 0)
 
 
 def _with_both_ends(batch: Batch, is_edge: NDArray[np.bool_]) -> Batch:

@@ -65,14 +65,14 @@ class SummaryGraph:
     Nodes are sorted by id as a file's are, so whole summaries give the very result of `run`.
     """
 
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: Snapshot, weight_scale: str | None) -> None:
         self._snapshot, summaries, ids = snapshot, snapshot.summaries, snapshot.table.ids()
         _, self.order = sorted_ids(ids)
         ranks = np.empty(len(ids), np.int32)
         ranks[self.order] = np.arange(len(ids))
         self._is_cut = bool((summaries.degrees > summaries.lengths).any())
         weights = summaries.weights
-        if len(weights) and self._is_cut:
+        if len(weights) and self._is_cut and weight_scale == "raw":  # others read weights singly
             keys = NodeKeys(snapshot.table, snapshot.model.settings.seed).current()
             weights = unbiased_weights(summaries.samples(), keys, np.zeros(len(ids)))
         sources, targets = np.repeat(ranks, summaries.lengths), ranks[summaries.neighbours]

@@ -16,6 +16,7 @@ from clago_stream.model.batch import Batch, Indices, Offsets, Weights
 from clago_stream.model.refine.blocks import BlockPasses
 from clago_stream.model.refine.passes import Records
 from clago_stream.model.threads import Threads
+from clago_stream.model.weight_scale import RAW, WeightScale
 
 BLOCK_ARCS = 1 << 22  # 16 MB of neighbours, and 32 MB of weights if there are any
 
@@ -89,12 +90,16 @@ class DiskGraph:
     def blocks(self) -> Iterator[Batch]:
         return map(self.block, range(self.block_count))
 
-    def records(self, threads: Threads) -> tuple[Records, Weights]:
+    def records(self, threads: Threads, scale: WeightScale = RAW) -> tuple[Records, Weights]:
         """As `Graph.records`. Each pass reads the blocks again."""
+
+        def scaled(number: int) -> Batch:
+            return scale.of_batch(self.block(number))
+
         weights = self.degrees.astype(np.float64)
-        for block in self.blocks() if self.weighted else ():
+        for block in map(scaled, range(self.block_count)) if self.weighted else ():
             weights[block.nodes] = degrees(Adjacency.of(block))
-        return BlockPasses(self.block, self.block_count, threads), weights
+        return BlockPasses(scaled, self.block_count, threads), weights
 
     def take_each(self, groups: Sequence[Indices]) -> Iterator[Batch]:
         """`Graph.take` for each group in turn. Together the groups must hold every node once.

@@ -22,6 +22,7 @@ from clago_stream.model.intrinsics import prefetch
 from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.passes import Passes, Records
 from clago_stream.model.threads import Threads
+from clago_stream.model.weight_scale import RAW, WeightScale
 
 _EDGES_AHEAD = 16  # about as many cache misses as a core keeps in flight
 
@@ -163,6 +164,10 @@ class Graph:
     def edge_count(self) -> int:
         return len(self.neighbours) // 2
 
+    @property
+    def weighted(self) -> bool:
+        return len(self.weights) > 0
+
     @cached_property
     def _nodes(self) -> Indices:
         return np.arange(self.node_count, dtype=np.int32)
@@ -175,9 +180,9 @@ class Graph:
         """The given nodes' records, copied together so that they are read in sequence."""
         return take(Adjacency.of(self.batch()), np.require(nodes, np.int32, ["C", "W"]))
 
-    def records(self, threads: Threads) -> tuple[Records, Weights]:
+    def records(self, threads: Threads, scale: WeightScale = RAW) -> tuple[Records, Weights]:
         """The graph as refinement passes over it, and each node's total weight."""
-        adjacency = Adjacency.of(self.batch())
+        adjacency = Adjacency.of(scale.of_batch(self.batch()))
         return Passes(adjacency, threads), degrees(adjacency)
 
     @classmethod

@@ -1,6 +1,7 @@
 """The communities of a graph that changes, and how much of the search each change deserves."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from clago_stream.live.history import History
 from clago_stream.live.repair import Mask, Repair, members_of, where
+from clago_stream.live.weighing import Weigher
 from clago_stream.model import gamma
 from clago_stream.model.adjacency import Adjacency, degrees
 from clago_stream.model.arrays import prefixed, section, sums_by, with_room
@@ -32,6 +34,7 @@ from clago_stream.model.refine.objective import Prices, Tally, full_naming
 from clago_stream.model.refine.overlap_stage import shares_of, weigh
 from clago_stream.model.refine.search import QUIET
 from clago_stream.model.threads import Threads
+from clago_stream.model.weight_scale import WeightScale
 from clago_stream.settings import LiveSettings
 
 # In nats. With 1.5, real graphs wander under changes that cancel out. With 3, nodes stay in
@@ -70,23 +73,28 @@ class Clustering:
         empty = partition(np.zeros(0, np.int32), np.zeros(0))
         self._hold(recount(widened(empty, settings.max_memberships), 0))
         self._prices = _steady(Prices(1.0, 1.0, 0.5, settings.resolution))
-        self._history = History()
+        self._history, self._weigher = History(), Weigher(settings, threads)
         self._wear = np.zeros(0)  # by label: the weight that changed since it was looked at
         self._churn = 0.0  # the part of the graph that changed since the last fresh fit
         self._turn = 0
 
+    @property
+    def scale(self) -> WeightScale:
+        return self._weigher.scale
+
     def start(self, graph: Adjacency, shares: sp.csr_array) -> Weights:
         """Begin with these memberships. Return the stir of the nodes that they leave out."""
+        self._weigher.review(graph, 1.0, self._settings.seed)
         repair = self._repair(graph, graph.nodes)
         self._history.changes(graph, where(np.diff(shares.indptr)), self.cover.degrees)
         if self.cover.degrees.any():
             repair.adopt(graph.nodes, shares)
             self._weigh(repair, graph)
         self._finish(repair)
-        return np.where(self.cover.rows[:, 0] == FREE, self.cover.degrees, 0.0)
+        return np.where(self.cover.rows[:, 0] == FREE, degrees(graph), 0.0)
 
     def settle(
-        self, graph: Adjacency, stirred: Indices, stir: Weights, in_backlog: bool
+        self, graph: Adjacency, stirred: Indices, stir: Weights, in_backlog: bool, faded_by: float
     ) -> Indices:
         """Bring the communities up to date with the graph. Return the nodes that may have moved."""
         self._grow(len(stir))
@@ -96,29 +104,33 @@ class Clustering:
         self._turn += 1
         tally, before = self.cover.tally, self.cover.degrees[touched]
         density = tally.inside / np.where(tally.volumes > 0, tally.volumes, np.inf)
-        self._wear += self._by_label(self.cover, touched, net) / 2
         repair = self._repair(graph, touched)
         now = self.cover.degrees[touched]
+        scaled = partial(self._weigher.stir, graph.part(touched), before, now)
+        stir, net = scaled(stir[touched]), np.sign(net) * scaled(np.abs(net))
+        self._wear += self._by_label(self.cover, touched, net) / 2
         recent = self._history.recent
-        recent[touched] = np.clip(recent[touched] + (stir[touched] + now - before) / 2, 0, now)
+        recent[touched] = np.clip(recent[touched] + (stir + now - before) / 2, 0, now)
         repair.rewrite(touched[now == 0], FREE)
         if self.cover.degrees.any():
             # Half of such a node's edges are new, so its row says little about it.
-            strangers = (stir[touched] >= np.maximum(before, now)) & (now > 0)
+            strangers = (stir >= np.maximum(before, now)) & (now > 0)
             strangers |= (self.cover.rows[touched, 0] == FREE) & (now > 0)
             self._churn = max(0.0, self._churn + float(net.sum()) / self._prices.total)
             if now[strangers].sum() > self._prices.total / 2:
+                self._reweigh(repair, graph, faded_by)
                 self._refit(repair, graph, in_backlog, to_beat=-np.inf)
             else:
                 self._mend(repair, touched[now > 0], touched[strangers], net[now > 0], density)
                 if self._churn >= REFIT_CHURN:
+                    self._reweigh(repair, graph, faded_by)
                     self._refit(repair, graph, in_backlog, to_beat=self._weigh(repair, graph))
         self._finish(repair)
         return where(repair.moved)
 
     def gamma(self, graph: Adjacency, nodes: Indices) -> sp.csr_array:
         """These nodes, which are sorted, by labels."""
-        repair = Repair(graph, self.cover, self._prices, self._threads, 0)
+        repair = Repair(graph, self.scale, self.cover, self._prices, self._threads, 0)
         census = repair.census(nodes)
         rows = np.searchsorted(nodes, census.nodes).astype(np.int32)
         return gamma.gamma(shares_of(repair.search, census, rows, len(nodes)), 0.0)
@@ -134,14 +146,18 @@ class Clustering:
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         cover = self.cover
-        return prefixed("history/", self._history.to_arrays()) | {
-            "rows": trimmed(cover.rows),
-            "degrees": cover.degrees.copy(),
-            "labels": np.array([*cover.tally, self._wear]),
-            "count_costs": cover.count_costs.copy(),
-            "prices": np.array(self._prices),
-            "progress": np.array([self._churn, self._turn]),
-        }
+        return (
+            prefixed("history/", self._history.to_arrays())
+            | prefixed("scale/", self._weigher.to_arrays())
+            | {
+                "rows": trimmed(cover.rows),
+                "degrees": cover.degrees.copy(),
+                "labels": np.array([*cover.tally, self._wear]),
+                "count_costs": cover.count_costs.copy(),
+                "prices": np.array(self._prices),
+                "progress": np.array([self._churn, self._turn]),
+            }
+        )
 
     def restore(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         *sums, self._wear = arrays["labels"].copy()
@@ -150,6 +166,7 @@ class Clustering:
         self._hold(Cover(rows, arrays["degrees"], Tally(*sums), self.cover.flags, costs))
         self._prices = _steady(Prices(*arrays["prices"].tolist()))
         self._history.restore(section("history/", arrays))
+        self._weigher.restore(section("scale/", arrays))
         self._history.grow(len(rows))
         self._churn, self._turn = float(arrays["progress"][0]), int(arrays["progress"][1])
 
@@ -176,12 +193,12 @@ class Clustering:
         self._grow(len(graph.nodes))
         cover = self.cover
         count_in(cover, touched, -1.0)
-        cover.degrees[touched] = degrees(graph.part(touched))
+        cover.degrees[touched] = degrees(self.scale.of_records(graph.part(touched)))
         count_in(cover, touched, 1.0)
         if total := float(cover.degrees.sum()):
             unit, naming = graph.arcs / total, full_naming(len(cover.rows))
             self._prices = self._prices._replace(total=total, unit=unit, naming=naming)
-        return Repair(graph, cover, self._prices, self._threads, self._seed())
+        return Repair(graph, self.scale, cover, self._prices, self._threads, self._seed())
 
     def _finish(self, repair: Repair) -> None:
         self.cover, self._prices = repair.search.cover, repair.search.prices
@@ -224,6 +241,18 @@ class Clustering:
         lengths = row_lengths(search.cover.rows)
         fit_count_costs(search.cover, lengths)
         return weigh(search, repair.census(graph.nodes), lengths)[0]
+
+    def _reweigh(self, repair: Repair, graph: Adjacency, faded_by: float) -> None:
+        """If weights are now worth something else, count every degree again."""
+        if not self._weigher.review(graph, faded_by, self._seed()):
+            return
+        search, repair.scale = repair.search, self.scale
+        search.cover.degrees[:] = degrees(self.scale.of_records(graph))
+        total = float(search.cover.degrees.sum())
+        for weights in (self._wear, self._history.recent):
+            weights *= total / search.prices.total
+        search.prices = search.prices._replace(total=total, unit=graph.arcs / total)
+        search.cover = recount(search.cover, len(search.cover.tally.sizes))
 
     def _refit(self, repair: Repair, graph: Adjacency, in_backlog: bool, to_beat: float) -> None:
         # A backlog soon outdates the fit, so a small graph's restarts wait for the next settling.

@@ -59,7 +59,7 @@ def _member_gain(
     gain = -prices.naming * math.log(prices.total / volume) - prices.inertia
     for arc in range(graph.firsts[node], graph.ends[node]):
         other, now = graph.neighbours[arc], 0.0
-        weight = prices.unit * (graph.weights[arc] if len(graph.weights) else 1.0)
+        weight = prices.unit * graph.weights[arc] if len(graph.weights) else 1.0
         others = row_length(rows, other)
         for slot in range(others):
             if holds(rows, node, length, rows[other, slot]):

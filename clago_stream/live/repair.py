@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from clago_stream.live.dense_groups import Scratch, dense_groups
+from clago_stream.live.weighing import opened
 from clago_stream.model import gamma
 from clago_stream.model.adjacency import Adjacency, degrees, take
 from clago_stream.model.arrays import concatenated, sums_by
@@ -31,6 +32,7 @@ from clago_stream.model.refine.objective import TOY_NODES, Prices, Tally, worths
 from clago_stream.model.refine.passes import Passes
 from clago_stream.model.refine.search import Found, Search
 from clago_stream.model.threads import Threads
+from clago_stream.model.weight_scale import FLAT, RAW, WeightScale
 from clago_stream.settings import MAX_COMMUNITIES, ModelSettings, SearchSettings
 
 Mask = NDArray[np.bool_]
@@ -88,9 +90,15 @@ class Repair:
     """One settling. Communities keep their numbers, and new ones follow. `moved` marks new rows."""
 
     def __init__(
-        self, graph: Adjacency, cover: Cover, prices: Prices, threads: Threads, seed: int
+        self,
+        graph: Adjacency,
+        scale: WeightScale,
+        cover: Cover,
+        prices: Prices,
+        threads: Threads,
+        seed: int,
     ) -> None:
-        self._graph, self._threads = graph, threads
+        self._graph, self.scale, self._threads = graph, scale, threads
         self._random = np.random.default_rng(seed)
         nobody = self._passes(np.zeros(0, np.int32))
         self.search = Search(nobody, threads, cover, prices, MAX_COMMUNITIES, seed)
@@ -117,8 +125,8 @@ class Repair:
         model = ModelSettings(seed=int(self._random.integers(2**31)))
         most = len(self.search.cover.count_costs) - 1
         settings = SearchSettings(None, restarts, self.search.prices.resolution, most)
-        records = (Passes(graph, self._threads), degrees(graph), graph.arcs)
-        return Refinement(*records, model, settings, False, self._threads).run()
+        records = opened(graph, self._threads, self.scale)
+        return Refinement(*records, graph.arcs, model, settings, False, self._threads).run()
 
     def adopt(self, nodes: Indices, shares: sp.csr_array) -> None:
         """Put the nodes, a row of `shares` each, in new communities: one for each column."""
@@ -130,7 +138,7 @@ class Repair:
     def uproot(self, nodes: Indices) -> None:
         """Take these sorted nodes out. Those who mostly link to each other get their own fit."""
         self.rewrite(nodes, FREE)
-        among = degrees(_induced(self._graph, nodes))
+        among = degrees(self.scale.of_records(_induced(self._graph, nodes)))
         settlers = nodes[2 * among >= self.search.cover.degrees[nodes]]
         colony = _induced(self._graph, settlers)
         if len(settlers) > TOY_NODES:
@@ -166,7 +174,8 @@ class Repair:
         """Offer a community to the dense groups that recent edges have made around these nodes."""
         cover, zeros = self.search.cover, self._threads.zeros
         scratch = Scratch(*(zeros(name, len(cover.rows), np.int32) for name in Scratch._fields))
-        self._offer(*dense_groups(self._graph, cover, self.search.prices, recent, nodes, scratch))
+        graph = self._graph if self.scale == RAW else FLAT.of_records(self._graph)
+        self._offer(*dense_groups(graph, cover, self.search.prices, recent, nodes, scratch))
 
     def _offer(self, founders: Indices, groups: NDArray[Any]) -> None:
         """Give each founder its group's new community as well, and let it choose."""
@@ -214,7 +223,7 @@ class Repair:
             worn[: len(sizes)] &= search.cover.tally.sizes[: len(sizes)] != sizes
 
     def _passes(self, nodes: Indices) -> Passes:
-        return Passes(self._graph.part(nodes), self._threads)
+        return Passes(self.scale.of_records(self._graph.part(nodes)), self._threads)
 
     def _take_flagged(self, nodes: Indices) -> Indices:
         flags = self.search.cover.flags

@@ -16,6 +16,7 @@ from clago_stream.live.repair import where
 from clago_stream.model.arrays import prefixed, section
 from clago_stream.model.batch import Indices, Offsets
 from clago_stream.model.threads import Threads
+from clago_stream.model.weight_scale import WeightScale
 from clago_stream.records.edits import Edits
 from clago_stream.settings import LiveSettings
 
@@ -114,6 +115,11 @@ class Tracker:
         """The id that the next new community will get."""
         return self._identity.next_id
 
+    @property
+    def weight_scale(self) -> WeightScale:
+        """For the weights as `graph` stores them."""
+        return self._clustering.scale
+
     def figures(self) -> dict[str, int]:
         return {
             "nodes": int(np.count_nonzero(self.graph.present)),
@@ -147,7 +153,9 @@ class Tracker:
     def _settle(self, stir: NDArray[np.float64], in_backlog: bool = False) -> Update:
         graph, degrees = self.graph, self._clustering.cover.degrees.copy()
         self.touched = where(stir)
-        moved = self._clustering.settle(graph.adjacency(), self.touched, stir, in_backlog)
+        moved = self._clustering.settle(
+            graph.adjacency(), self.touched, stir, in_backlog, graph.scale
+        )
         changed, events = self._identity.follow(
             self._clustering.cover, moved, graph.adjacency(), degrees, graph.table.ids, graph.clock
         )

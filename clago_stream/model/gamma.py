@@ -114,3 +114,13 @@ def compact(memberships: sp.csr_array, min_size: int) -> sp.csr_array:
     kept = memberships[:, order_by_size(memberships, min_size)]
     kept.sort_indices()
     return kept
+
+
+def without_empty(shares: sp.csr_array) -> sp.csr_array:
+    """Drop the columns with no entry. The others keep their order."""
+    is_used = np.bincount(shares.indices, minlength=shares.shape[1]) > 0
+    if is_used.all():
+        return shares
+    columns = (np.cumsum(is_used, dtype=np.int32) - 1)[shares.indices]
+    shape = shares.shape[0], int(is_used.sum())
+    return sp.csr_array((shares.data, columns, shares.indptr), shape=shape)

@@ -4,6 +4,7 @@ import csv
 import json
 import logging
 import re
+import shutil
 from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
 from os import PathLike
@@ -16,6 +17,7 @@ from scipy.sparse import csr_array
 
 from clago_stream.atomic import replacing
 from clago_stream.errors import InputError
+from clago_stream.output import levels as level_format
 from clago_stream.output.escape import (
     csv_field,
     escape,
@@ -25,6 +27,7 @@ from clago_stream.output.escape import (
     unescape,
 )
 from clago_stream.output.exports import write_graphml, write_parquet
+from clago_stream.output.levels import Level, level_file, level_files
 from clago_stream.output.memberships import EXACT_HEADER, HEADER
 from clago_stream.output.text import read_text
 from clago_stream.settings import EXPORTS, OutputSettings
@@ -102,6 +105,21 @@ def _write_memberships(path: Path, ids: NDArray[Any], memberships: csr_array, ex
             file.write(_membership_rows(ids[part], memberships[part], field))
 
 
+def _write_levels(
+    drafts: Mapping[str, Path], ids: NDArray[Any], levels: Iterable[Level], shown: int | None
+) -> None:
+    rows = {}
+    for level in levels:
+        draft, rows[level.number] = drafts[level_file(level.number)], level.table_rows()
+        if level.number == shown:
+            shutil.copyfile(drafts["communities.txt"], draft)
+        else:
+            write_communities(draft, ids, level.memberships)
+    if rows:
+        table = level_format.HEADER + "".join(rows[number] for number in sorted(rows))
+        drafts[level_format.TABLE_FILE].write_bytes(table.encode())
+
+
 def _plain(value: object) -> object:
     if isinstance(value, np.generic):
         return value.item()
@@ -114,6 +132,7 @@ def _earlier_extras(folder: Path) -> list[str]:
         summary = json.loads((folder / "summary.json").read_bytes())
         listed = [name for name in EXPORTS.values() if name in summary["exports"]]
         listed += [EVENTS_FILE] if "kept_ids" in summary else []
+        listed += level_files(summary)
         return [name for name in listed if (folder / name).exists()]
     except (OSError, ValueError, LookupError, TypeError):
         return []
@@ -132,11 +151,12 @@ def write_result(
     settings: OutputSettings = _DEFAULTS,
     graph: object = None,
     events: Iterable[Mapping[str, Any]] | None = None,
+    levels: Iterable[Level] = (),
 ) -> None:
-    """Write the three files and the exports, or leave the earlier ones as they were.
+    """Write the three files, the levels and the exports, or leave the earlier ones as they were.
 
     Columns are called by `community_ids`, if they are given. `graph` gives GraphML its edges.
-    `events` lead here from a previous result.
+    `events` lead here from a previous result. `levels` are those that `summary` lists.
     `summary` may bring its own `guarded_ids`, counted over more files than these.
     """
     if memberships.shape[0] != len(ids):
@@ -147,7 +167,12 @@ def write_result(
     facts = {**summary, "exports": exports}
     guarded = facts.setdefault("guarded_ids", 0 if settings.exact_ids else len(formulas_among(ids)))
     summary_text = json.dumps(facts, indent=2, allow_nan=False, default=_plain) + "\n"
-    names = [*exports, *([] if events is None else [EVENTS_FILE]), *RESULT_FILES]
+    names = [
+        *exports,
+        *([] if events is None else [EVENTS_FILE]),
+        *level_files(summary),
+        *RESULT_FILES,
+    ]
     stale = [name for name in _earlier_extras(folder) if name not in names]
     with replacing([folder / name for name in names]) as paths:
         drafts = dict(zip(names, paths, strict=True))
@@ -159,8 +184,13 @@ def write_result(
             write_graphml(drafts[EXPORTS["graphml"]], ids, named, graph)
         if events is not None:
             drafts[EVENTS_FILE].write_text(event_lines(None, events))
+        _write_levels(drafts, ids, levels, summary.get("level"))
         drafts["summary.json"].write_bytes(summary_text.encode())
-        for name in stale:  # not deleted: it may be this run's input, or hold work done in Gephi
+        for name in stale:
+            if name.startswith("levels"):
+                (folder / name).unlink()
+                continue
+            # Not deleted: it may be this run's input, or hold work done in Gephi.
             (folder / name).replace(folder / f"{name}.old")
             logger.info(f"{name} is from an earlier run, and is now {name}.old.")
     if guarded:

@@ -65,6 +65,7 @@ class LiveOptions:
     settle_every: int | None = None
     resolution: float | None = None
     max_memberships: int | None = None
+    weight_scale: str | None = None
     threads: int | None = None
     start_from: Path | None = None
     graph: Path | None = None
@@ -98,6 +99,7 @@ class LiveOptions:
         values: dict[str, Any] = {
             "resolution": self.resolution,
             "max_memberships": self.max_memberships,
+            "weight_scale": self.weight_scale,
             "settle_every": self.settle_every,
             "time_unit": self.time_unit,
             "seed": model.seed,

@@ -17,7 +17,8 @@ from distributed import Client, LocalCluster
 from clago_stream import Clago, ClagoError, InputError
 from clago_stream.api.load import load
 from clago_stream.fit.cluster import connection
-from clago_stream.fit.fitting import Observers, fit_graph
+from clago_stream.fit.fitting import fit_graph
+from clago_stream.fit.refinement import Observers
 from clago_stream.fit.storage import file_edges, stream_edges
 from clago_stream.graph.read import read_graph
 from clago_stream.settings import (

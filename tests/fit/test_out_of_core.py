@@ -9,7 +9,8 @@ import pytest
 
 from clago_stream import InputError
 from clago_stream.api.load import load
-from clago_stream.fit.fitting import Observers, fit_graph
+from clago_stream.fit.fitting import fit_graph
+from clago_stream.fit.refinement import Observers
 from clago_stream.fit.resume import saved_passes
 from clago_stream.fit.storage import file_edges, stream_edges
 from clago_stream.model.refine import ties

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from clago_stream.cli.flags.groups import Flags, option
 from clago_stream.settings import (
@@ -20,6 +20,11 @@ _result = partial(option, heading="Result")
 _scale = partial(option, heading="Scale")
 
 Seed = Annotated[int | None, _fitting("--seed", "Random seed (default 0).")]
+
+
+def weight_scale_option(heading: str) -> Any:
+    meaning = "What a weight is worth (default auto: learned)."
+    return option("--weight-scale", meaning, heading=heading, metavar="auto|raw|log")
 
 
 def _model_choices(
@@ -40,8 +45,9 @@ def _search_settings(
         int, _fitting("--max-memberships", "Most communities for one node.")
     ] = SearchSettings.max_memberships,
     threads: Annotated[int | None, _fitting("--threads", "Threads (default: one a core).")] = None,
+    weight_scale: Annotated[str | None, weight_scale_option("Fitting")] = None,
 ) -> SearchSettings:
-    return SearchSettings(None, None, resolution, max_memberships, threads)
+    return SearchSettings(None, None, resolution, max_memberships, threads, weight_scale)
 
 
 def _result_settings(
@@ -51,8 +57,14 @@ def _result_settings(
     ] = None,
     min_size: Annotated[int | None, _result("--min-size", "Drop smaller communities.")] = None,
     disjoint: Annotated[bool, _result("--disjoint", "One community for each node.")] = False,
+    level: Annotated[
+        int | None, _result("--level", "The level that the result holds; 0 is the finest.")
+    ] = None,
+    communities: Annotated[
+        int | None, _result("--communities", "Exactly this many communities.")
+    ] = None,
 ) -> ResultSettings:
-    return ResultSettings(alpha, min_size, disjoint)
+    return ResultSettings(alpha, min_size, disjoint, level, communities)
 
 
 def _storage_settings(

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from clago_stream.cli.flags.fit import weight_scale_option
 from clago_stream.cli.flags.groups import Flags, option
 from clago_stream.errors import InputError
 from clago_stream.pipeline.settings import LiveOptions
@@ -21,6 +22,7 @@ _SHARED = (
     "time_unit",
     "resolution",
     "max_memberships",
+    "weight_scale",
     "threads",
     "graph",
 )
@@ -61,6 +63,7 @@ def _live_options(
     max_memberships: Annotated[
         int | None, _live("--max-memberships", "Most communities for one node.")
     ] = None,
+    weight_scale: Annotated[str | None, weight_scale_option("With --live")] = None,
     threads: Annotated[int | None, _live("--threads", "Threads (default: one a core).")] = None,
     start_from: Annotated[
         Path | None, _live("--start-from", "Begin with this result.", metavar="OUT")
@@ -89,6 +92,7 @@ def _live_options(
         settle_every=settle_every,
         resolution=resolution,
         max_memberships=max_memberships,
+        weight_scale=weight_scale,
         threads=threads,
         start_from=start_from,
         graph=graph,

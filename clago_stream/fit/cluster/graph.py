@@ -11,7 +11,7 @@ from clago_stream.fit.cluster import parts
 from clago_stream.fit.cluster.connection import Cluster, Future
 from clago_stream.fit.cluster.parts import Share
 from clago_stream.fit.cluster.passes import ClusterPasses
-from clago_stream.fit.cluster.shard import Shard, describe
+from clago_stream.fit.cluster.shard import Shard, describe, reweighed
 from clago_stream.fit.replay import Bookmark
 from clago_stream.graph.archives import STANDARD_INPUT
 from clago_stream.graph.notes import announce
@@ -19,6 +19,7 @@ from clago_stream.graph.read import edge_files, no_edges
 from clago_stream.model.batch import Weights
 from clago_stream.model.refine.passes import Records
 from clago_stream.model.threads import Threads
+from clago_stream.model.weight_scale import RAW, WeightScale
 from clago_stream.settings import ReadOptions
 from clago_stream.transport.address import Address
 
@@ -61,11 +62,8 @@ class ClusterGraph:
             )
         self._cluster, self._shards = cluster, self._shuffle(cluster, read, ids)
         read.clear()
-        self._degrees, arcs = np.zeros(len(self.ids)), 0
-        places = zip(cluster.slots, self._shards, strict=True)
-        for future in [cluster.submit(worker, describe, shard) for worker, shard in places]:
-            ((nodes, degrees, more),) = cluster.gather([future])
-            self._degrees[nodes], arcs = degrees, arcs + more
+        self.weighted = any(outline.weighted for outline in outlines)
+        self._degrees, arcs = self._describe(self._shards)
         self.node_count, self.edge_count = len(self.ids), arcs // 2
         self.notes = _joined_notes(outlines)
         if "repeats" in self.notes:
@@ -107,8 +105,21 @@ class ClusterGraph:
         ]
         return cls(cluster, read, cluster.submit(None, parts.ids_of, surveyed))
 
-    def records(self, threads: Threads) -> tuple[Records, Weights]:
-        return ClusterPasses(self._cluster, self._shards), self._degrees
+    def records(self, threads: Threads, scale: WeightScale = RAW) -> tuple[Records, Weights]:
+        if scale == RAW or not self.weighted:
+            return ClusterPasses(self._cluster, self._shards), self._degrees
+        places = zip(self._cluster.slots, self._shards, strict=True)
+        shards = [self._cluster.submit(at, reweighed, shard, scale) for at, shard in places]
+        return ClusterPasses(self._cluster, shards), self._describe(shards)[0]
+
+    def _describe(self, shards: list[Future]) -> tuple[Weights, int]:
+        """Each node's degree, and the number of arcs."""
+        cluster, degrees, arcs = self._cluster, np.zeros(len(self.ids)), 0
+        places = zip(cluster.slots, shards, strict=True)
+        for future in [cluster.submit(worker, describe, shard) for worker, shard in places]:
+            ((nodes, theirs, more),) = cluster.gather([future])
+            degrees[nodes], arcs = theirs, arcs + more
+        return degrees, arcs
 
     @staticmethod
     def _shuffle(cluster: Cluster, read: list[tuple[str, Future]], ids: Future) -> list[Future]:

@@ -10,7 +10,7 @@ from clago_stream.fit.cluster import shard
 from clago_stream.fit.cluster.connection import Cluster, Future
 from clago_stream.fit.cluster.shard import News
 from clago_stream.model.arrays import concatenated
-from clago_stream.model.batch import Indices, Weights
+from clago_stream.model.batch import Batch, Indices, Weights
 from clago_stream.model.refine.census import Census
 from clago_stream.model.refine.cover import Changes, Cover, commit, differing_rows, trimmed
 from clago_stream.model.refine.objective import Prices, Tally
@@ -59,6 +59,11 @@ class ClusterPasses:
 
     def census(self, cover: Cover, prices: Prices) -> list[Census]:
         return self._ask(cover, None, shard.census, prices)
+
+    def sample(self, part: float) -> list[Batch]:
+        places = zip(self._cluster.slots, self._shards, strict=True)
+        asked = [self._cluster.submit(at, shard.sample, each, part) for at, each in places]
+        return [batch for batches in self._cluster.gather(asked) for batch in batches]
 
     def _whole(self, cover: Cover) -> News:
         self._version += 1

@@ -17,6 +17,7 @@ from clago_stream.model.refine.objective import Prices, Tally
 from clago_stream.model.refine.passes import Passes
 from clago_stream.model.refine.ties import Ties
 from clago_stream.model.threads import Threads
+from clago_stream.model.weight_scale import WeightScale
 
 
 class News(NamedTuple):
@@ -114,6 +115,14 @@ def describe(shard: Shard) -> tuple[Indices, Weights, int]:
     parts = [Adjacency.of(block) for block in shard.blocks]
     nodes = np.concatenate([part.nodes for part in parts])
     return nodes, np.concatenate(list(map(degrees, parts))), sum(part.arcs for part in parts)
+
+
+def reweighed(shard: Shard, scale: WeightScale) -> Shard:
+    return Shard(*map(scale.of_batch, shard.blocks))
+
+
+def sample(shard: Shard, part: float) -> list[Batch]:
+    return shard.passes(Threads(1)).sample(part)
 
 
 def perform(shard: Shard, news: News, step: Any, *arguments: Any) -> Any:

@@ -38,6 +38,9 @@ class BlockPasses:
     def census(self, cover: Cover, prices: Prices) -> list[Census]:
         return [part for passes in self._each() for part in passes.census(cover, prices)]
 
+    def sample(self, part: float) -> list[Batch]:
+        return [batch for passes in self._each() for batch in passes.sample(part)]
+
     def _each(self) -> Iterator[Passes]:
         rounds = -(-ROUNDS // len(self._order))
         for number in self._order.tolist():

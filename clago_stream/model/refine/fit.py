@@ -151,6 +151,10 @@ class Refinement:
             search = self._from_previous(starts.previous, seed)
         return self._partition([search]) if search and search.cover.rows.shape[1] == 1 else search
 
+    def again(self, settings: SearchSettings) -> Found:
+        """A fresh run with other settings, whose passes are not saved."""
+        return replace(self, settings=settings, after_pass=lambda progress: None).run()
+
     def run(self, starts: Starts = _ALONE, resumed: Progress | None = None) -> Found:
         """Try every start, and keep what saves the most."""
         count = self.restarts + (starts.previous is not None)

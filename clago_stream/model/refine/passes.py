@@ -23,6 +23,7 @@ ARCS_A_PIECE = 2**17
 # The pieces of a round all see the rows as they were before it, so their order cannot matter.
 ROUNDS = 24
 PIECES_A_ROUND = 4
+_GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly
 
 
 class Records(Protocol):
@@ -39,6 +40,9 @@ class Records(Protocol):
 
     def census(self, cover: Cover, prices: Prices) -> list[Census]:
         """Share each node's edges out among its memberships."""
+
+    def sample(self, part: float) -> list[Batch]:
+        """The records of about this part of the nodes, the same wherever they are kept."""
 
 
 class Passes:
@@ -141,3 +145,7 @@ class Passes:
             return first_rows(census, entries)
 
         return self._threads.map(count, self._in_order)
+
+    def sample(self, part: float) -> list[Batch]:
+        draws = self._records.nodes * _GOLDEN_RATIO % 1
+        return [take(self._records, np.flatnonzero(draws < part).astype(np.int32))]

@@ -84,7 +84,7 @@ class Changes(NamedTuple):
 
 def restore_tracker(checkpoint: Checkpoint, threads: Threads) -> Tracker:
     """For a reader, to whom the stream ends here: held records are decided and applied."""
-    settings, keeper = LiveSettings(**checkpoint.metadata["settings"]), Timekeeper()
+    settings, keeper = LiveSettings.restored(checkpoint.metadata["settings"]), Timekeeper()
     tracker = Tracker.from_arrays(settings, threads, checkpoint.arrays)
     keeper.restore(section(TIME, checkpoint.arrays))
     for edits in keeper.release(tracker.graph, lambda origin, time: False):
@@ -124,7 +124,7 @@ class LiveEngine:
                 "leave the flag out, or use another --checkpoint-dir"
             )
         else:
-            saved = checkpoint.metadata["settings"]
+            saved = asdict(LiveSettings.restored(checkpoint.metadata["settings"]))
             if options.reset_clock and options.time_unit:
                 saved = saved | {"time_unit": options.time_unit}
             refuse_conflicts(given, saved, folder)

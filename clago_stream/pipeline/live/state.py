@@ -11,9 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from clago_stream.checkpoint.format import Checkpoint
+from clago_stream.errors import InputError
 from clago_stream.fit.results import Result, make_result
+from clago_stream.live.weighing import opened
 from clago_stream.model.adjacency import degrees
 from clago_stream.model.batch import Weights
+from clago_stream.model.levels.hierarchy import Hierarchy
 from clago_stream.model.threads import Threads
 from clago_stream.pipeline.live.engine import restore_tracker
 from clago_stream.settings import ResultSettings
@@ -40,6 +43,7 @@ class LiveState:
             self._memberships = tracker.memberships()
         self._settings = asdict(tracker.settings)
         self._facts["edges"] = tracker.figures()["edges"]
+        self._graph, self._scale = tracker.graph, tracker.weight_scale
         self._degrees = degrees(tracker.graph.adjacency())[tracker.graph.present]
         self._degrees *= tracker.graph.scale
 
@@ -66,6 +70,21 @@ class LiveState:
         return list(self._memberships.communities.tolist())
 
     def result(self, settings: ResultSettings) -> Result:
+        """The finest level is the default, since only its communities have lasting ids."""
         ids, gamma, communities = self._memberships
         facts = self._facts | {"settings": self._settings | asdict(settings)}
-        return make_result(ids, gamma, settings, facts, self._started, communities)
+        if (settings.n_communities or 0) > len(communities):
+            raise InputError(f"--communities is more than the checkpoint's {len(communities):,}")
+        if settings.level or settings.n_communities:
+            del facts["next_id"]
+        lasting = communities if "next_id" in facts else None
+        hierarchy = self._hierarchy(settings.n_communities)._replace(default=0)
+        return make_result(ids, gamma, settings, facts, self._started, lasting, None, hierarchy)
+
+    def _hierarchy(self, count: int | None) -> Hierarchy:
+        graph, gamma = self._graph.adjacency(), self._memberships.gamma
+        lengths = np.zeros(self._graph.size + 1, np.int64)
+        lengths[1:][self._graph.present] = np.diff(gamma.indptr)
+        content = gamma.data, gamma.indices, np.cumsum(lengths)
+        shares = sp.csr_array(content, shape=(self._graph.size, gamma.shape[1]))
+        return Hierarchy.find(*opened(graph, Threads(1), self._scale), graph.arcs, shares, count)

@@ -10,6 +10,7 @@ from clago_stream.errors import Unavailable
 from clago_stream.live.tracker import Tracker, Update
 from clago_stream.model.adjacency import take
 from clago_stream.model.batch import UNWEIGHTED, Batch
+from clago_stream.model.weight_scale import RAW
 from clago_stream.pipeline.query.view import Answer, Change, View
 from clago_stream.records.node_table import NodeTable
 
@@ -26,6 +27,7 @@ class Mirror:
         self._time: float | None = None
         # The applying thread's own:
         self._table: NodeTable | None = None  # whose numbering the queued changes are in
+        self._scale = RAW
         self._named = 0  # nodes whose ids have been passed on
 
     def observe(self, tracker: Tracker, update: Update | None) -> None:
@@ -54,9 +56,9 @@ class Mirror:
     def _change(self, tracker: Tracker, update: Update | None) -> Change:
         graph, table = tracker.graph, tracker.graph.table
         # A new table means that the tracker has renumbered its nodes, and copied its graph too.
-        whole = update is None or table is not self._table
+        whole = update is None or table is not self._table or tracker.weight_scale != self._scale
         if update is None or whole:
-            self._table, self._named = table, 0
+            self._table, self._named, self._scale = table, 0, tracker.weight_scale
             touched, removed = np.arange(graph.size, dtype=np.int32), np.zeros(0, np.int32)
             ids, gamma, communities = tracker.memberships()
         else:
@@ -67,7 +69,8 @@ class Mirror:
         rows = gamma.indptr.astype(np.int64), communities[gamma.indices].astype(np.int32)
         memberships = Batch(table.find(ids), *rows, UNWEIGHTED)
         time = graph.clock if graph.clock > -np.inf else None
-        return Change(whole, new_ids, take(graph.adjacency(), touched), memberships, removed, time)
+        edges = self._scale.of_batch(take(graph.adjacency(), touched))
+        return Change(whole, new_ids, edges, memberships, removed, time)
 
     def _catch_up(self) -> None:
         for _ in range(len(self._changes)):  # not those that come meanwhile, which may never end

@@ -1,0 +1,1 @@
+"""Levels: nested groups of the finest communities."""

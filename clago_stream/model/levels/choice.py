@@ -1,0 +1,117 @@
+"""Which proposals are levels, and which level is the default. docs/method.md gives the rules."""
+
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from clago_stream.model.arrays import sums_by
+from clago_stream.model.batch import Weights
+from clago_stream.model.levels.community_graph import Evidence
+from clago_stream.model.levels.grouping import Proposal
+
+MOST_LEVELS = 6
+LEAST_SAVING = 0.05  # nats for each tie that a level sorts; chance gives LFR graphs 0.01
+LEAST_CONTRAST = 1.5  # how much denser ties are inside its groups than between them
+
+# The finest communities are patches of something larger if all of these hold.
+LEAST_LEAK = 0.1  # their borders are soft
+LEAST_EVENNESS = 0.4  # they are of one size: their effective count is this part of their number
+LEAST_DIP = 1.25  # a coarser grouping has borders this much sharper than a finer one's
+LEAST_CONTINUITY = 0.07  # one between the two saves this for each tie; planted levels give 0.04
+_SHARPEST_LEAK = 0.001  # a few stray edges are as good as none
+
+
+class _Step(NamedTuple):
+    nats: float
+    ties: float
+    chance: float  # the part of all ties that would be there by chance
+
+
+class _Description:
+    """The ties, each described by the lowest level at which its ends share a group."""
+
+    def __init__(self, nested: list[Proposal], evidence: Evidence) -> None:
+        ties = evidence.ties.tocoo()
+        volumes = nested[0].graph.volumes
+        volumes = evidence.ties.sum(axis=1) + evidence.unlisted * volumes / volumes.sum()
+        parts = volumes / volumes.sum()
+        self._nested, self._sums = nested, []
+        for homes, graph, _ in nested:
+            count, groups = len(graph.volumes), homes[ties.row]
+            inside = sums_by(groups, ties.data * (groups == homes[ties.col]), count) / 2
+            self._sums.append((inside, sums_by(homes, parts, count)))
+        self._sums.append((np.array([(ties.data.sum() + evidence.unlisted) / 2]), np.ones(1)))
+        self.step = cache(self._step)
+
+    def _step(self, lower: int, upper: int) -> _Step:
+        """What `upper` describes if it comes next. The last is the whole graph."""
+        (below, small), (inside, large) = self._sums[lower], self._sums[upper]
+        parents = np.zeros(len(small), np.int32)
+        if upper < len(self._nested):
+            parents[self._nested[lower].homes] = self._nested[upper].homes
+
+        def up(values: Weights) -> Weights:
+            return sums_by(parents, values, len(large))
+
+        ties, chance = inside - up(below), np.square(large) - up(np.square(small))
+        children, used = up(np.sign(small)), (ties > 1e-9) & (chance > 0)
+        names = (children - 1)[children > 1] @ -np.log(large[children > 1])
+        nats = ties[used] @ np.log(ties[used] / chance[used]) - names
+        return _Step(float(nats), float(ties.sum()), float(chance.sum()))
+
+    def saving(self, lower: int, level: int, upper: int) -> float:
+        """What a level between two others saves for each tie."""
+        within, beyond = self.step(lower, level), self.step(level, upper)
+        if within.ties * beyond.chance < LEAST_CONTRAST * beyond.ties * within.chance:
+            return -np.inf
+        without = self.step(lower, upper)
+        return (within.nats + beyond.nats - without.nats) / (without.ties + 1)
+
+
+def paying(nested: list[Proposal], evidence: Evidence) -> list[int]:
+    """Drop the proposal that saves least, until all that are left pay. The finest stays."""
+    whole = len(nested)
+    if whole < 2:
+        return [0]
+    strict = _Description(nested, evidence)
+    steps = ((lower, level) for lower in range(whole) for level in range(lower + 1, whole))
+    if not any(strict.saving(*step, whole) >= LEAST_SAVING for step in steps):
+        return [0]
+    description = _Description(nested, evidence._replace(ties=nested[0].graph.between))
+    kept = list(range(whole + 1))
+    while len(kept) > 2:
+        savings = [description.saving(*kept[at : at + 3]) for at in range(len(kept) - 2)]
+        if min(savings) >= LEAST_SAVING:
+            break
+        del kept[1 + int(np.argmin(savings))]
+    return kept[:-1]
+
+
+def default_of(nested: list[Proposal]) -> int:
+    """The finest, unless its communities are patches. Then the one with the sharpest borders."""
+    finest, counts = nested[0].graph, np.array([each.graph.effective_count for each in nested])
+    if len(nested) < 3 or finest.leak < LEAST_LEAK:
+        return 0
+    # Inside one mass, the leak for each group only grows as groups do. At real borders it dips.
+    leaks = (np.array([each.graph.leak for each in nested]) + _SHARPEST_LEAK) / (counts - 1)
+    dips = np.maximum.accumulate(leaks) / leaks
+    deepest = int(dips.argmax())
+    if counts[0] < LEAST_EVENNESS * len(finest.volumes) or dips[deepest] < LEAST_DIP:
+        return 0
+    description = _Description(nested, Evidence(finest.between, 0.0))
+    savings = (description.saving(0, middle, deepest) for middle in range(1, deepest))
+    return deepest if max(savings, default=0.0) >= LEAST_CONTINUITY else 0
+
+
+def spread_out(nested: list[Proposal], kept: list[int], default: int) -> list[int]:
+    """At most six, with the default among them, as evenly spaced in scale as they can be."""
+    kept = sorted({*kept, default})
+    while len(kept) > MOST_LEVELS:
+        scales = np.log([*(nested[each].graph.effective_count for each in kept), 1.0])
+        gaps = [finer - coarser for finer, coarser in pairwise(scales)]
+        costs = {each: gaps[at] * gaps[at + 1] for at, each in enumerate(kept[1:])}
+        costs.pop(default, None)
+        kept.remove(min(costs, key=costs.__getitem__))
+    return kept

@@ -1,0 +1,81 @@
+"""The graph whose nodes are communities, from which all coarser levels are found."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from clago_stream.model.arrays import sums_by
+from clago_stream.model.batch import Indices, Weights
+from clago_stream.model.gamma import strongest
+from clago_stream.model.refine.cover import FREE, partition, recount
+from clago_stream.model.refine.passes import Records
+from clago_stream.model.refine.ties import summed
+
+
+def _folded(ties: sp.csr_array, homes: Indices, count: int) -> sp.csr_array:
+    """The ties between groups. Those within one go."""
+    sources, targets = np.repeat(homes, np.diff(ties.indptr)), homes[ties.indices]
+    apart = sources != targets
+    return sp.csr_array((ties.data[apart], (sources[apart], targets[apart])), shape=(count, count))
+
+
+class CommunityGraph(NamedTuple):
+    """All is in edges of mean weight, and a node counts for its main community.
+
+    `between` holds each community's heaviest ties.
+    """
+
+    volumes: Weights
+    between: sp.csr_array
+
+    @property
+    def effective_count(self) -> float:
+        """The number of equal communities that two ends of edges would share as often."""
+        return float(self.volumes.sum() ** 2 / np.square(self.volumes).sum())
+
+    @property
+    def leak(self) -> float:
+        """The part of the edges that lies between communities."""
+        return float(self.between.data.sum() / self.volumes.sum())
+
+    def grouped(self, homes: Indices) -> Self:
+        """`homes` numbers each community's group, from 0 and with no gaps."""
+        count = int(homes.max(initial=-1)) + 1
+        return type(self)(sums_by(homes, self.volumes, count), _folded(self.between, homes, count))
+
+
+class Evidence(NamedTuple):
+    """Ties that are independent observations, and the weight of those too light to be kept.
+
+    A node in two communities ties them by many edges, which is one fact. So such nodes count once
+    each, and only the edges of other nodes count singly.
+    """
+
+    ties: sp.csr_array
+    unlisted: float
+
+
+def community_graph(
+    records: Records, degrees: Weights, arcs: int, shares: sp.csr_array
+) -> tuple[CommunityGraph, Evidence]:
+    """One pass over the edges. `shares` has no empty column."""
+    count, unit = shares.shape[1], arcs / float(degrees.sum())
+    main, lengths = strongest(shares), np.diff(shares.indptr)
+    labels = np.where(main == FREE, FREE, main + count * (lengths > 1))
+    cover = recount(partition(labels, degrees), 2 * count)
+    inside, ties = summed(records.ties(cover), 2 * count)
+    ties.data *= unit
+    volumes = cover.tally.volumes * unit
+    unlisted = max(0.0, float(volumes.sum() - 2 * unit * inside.sum() - ties.data.sum()))
+
+    mains = np.repeat(main, lengths)
+    further = mains != shares.indices
+    pairs = mains[further], shares.indices[further]
+    shared = sp.csr_array((np.ones(len(pairs[0])), pairs), shape=(count, count))
+    shared = shared + shared.T
+    between = _folded(ties, np.tile(np.arange(count, dtype=np.int32), 2), count)
+    # A community that is nobody's main one has no edges here, and follows its members.
+    graph = CommunityGraph(volumes[:count] + volumes[count:] + 1e-9, between + 1e-6 * shared)
+    single = ties[:count, :count]
+    return graph, Evidence(single + shared.maximum((between - single).minimum(1)), unlisted)

@@ -1,0 +1,137 @@
+"""Proposals for levels: groups of communities with the highest modularity at each resolution.
+
+The objective itself has no steady way up: as its resolution falls, one community swallows the rest.
+Modularity's charge grows with the square of a group's volume, so groups grow together.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from clago_stream.model.arrays import sums_by
+from clago_stream.model.batch import Indices, Weights
+from clago_stream.model.gamma import SparseRows
+from clago_stream.model.jit import kernel
+from clago_stream.model.levels.community_graph import CommunityGraph
+
+_ROUNDS = 6  # of moves; later ones change almost nothing
+LEAST_EFFECTIVE_COUNT = 1.3  # below it, one group holds seven eighths of the graph
+_FIRST_STEP = 0.75  # a proposal has at most this part of the communities of the last
+
+
+class Proposal(NamedTuple):
+    """`homes` gives the group of each finest community. `price` is the resolution over volume."""
+
+    homes: Indices
+    graph: CommunityGraph
+    price: float
+
+
+@kernel
+def _move(
+    between: SparseRows,
+    volumes: Weights,
+    order: Indices,
+    price: float,
+    homes: Indices,
+    scratch: tuple[Weights, Weights, Indices],
+) -> None:
+    """Louvain's step (Blondel et al. 2008). The scratch holds the groups' volumes, and zeros."""
+    totals, links, linked = scratch
+    for _ in range(_ROUNDS):
+        moved = 0
+        for part in order:
+            count, home, charge = 0, homes[part], price * volumes[part]
+            for tie in range(between.starts[part], between.starts[part + 1]):
+                group = linked[count] = homes[between.columns[tie]]
+                count += links[group] == 0
+                links[group] += between.values[tie]
+            totals[home] -= volumes[part]
+            best, best_gain = home, links[home] - charge * totals[home] + 1e-9
+            for place in range(count):
+                group = linked[place]
+                gain, links[group] = links[group] - charge * totals[group], 0
+                if gain > best_gain:
+                    best, best_gain = group, gain
+            totals[best] += volumes[part]
+            homes[part] = best
+            moved += best != home
+        if 50 * moved <= len(order):
+            break
+
+
+def _closed(homes: Indices) -> Indices:
+    """Number the groups in use from 0."""
+    return (np.cumsum(np.bincount(homes) > 0, dtype=np.int32) - 1)[homes]
+
+
+def _moved(graph: CommunityGraph, price: float, homes: Indices) -> Indices:
+    count = len(homes)
+    order = np.argsort(graph.volumes, kind="stable").astype(np.int32)
+    scratch = sums_by(homes, graph.volumes, count), np.zeros(count), np.empty(count + 1, np.int32)
+    _move(SparseRows.of(graph.between), graph.volumes, order, price, homes, scratch)
+    return _closed(homes)
+
+
+def _grouping(graph: CommunityGraph, price: float) -> Indices:
+    alone = np.arange(len(graph.volumes), dtype=np.int32)
+    homes = _moved(graph, price, alone.copy())
+    if homes.max() + 1 > _FIRST_STEP * len(homes):  # so few have met that no two groups would
+        return homes
+    above = _moved(graph.grouped(homes), price, alone[: homes.max() + 1].copy())
+    return _moved(graph, price, above[homes])
+
+
+def _strongest_tie(graph: CommunityGraph) -> float:
+    """The highest price at which any two communities would join."""
+    sources = np.repeat(graph.volumes, np.diff(graph.between.indptr))
+    return float((graph.between.data / sources / graph.volumes[graph.between.indices]).max())
+
+
+def proposals(finest: CommunityGraph) -> Iterator[Proposal]:
+    """The finest, and then nested groupings at halving resolutions, up to the connected parts."""
+    homes, graph = np.arange(len(finest.volumes), dtype=np.int32), finest
+    # A higher resolution than this only gathers crumbs, which it gathers too.
+    price = 2.0 ** np.ceil(np.log2(finest.effective_count)) / float(finest.volumes.sum())
+    yield Proposal(homes, graph, price)
+    while graph.between.nnz:
+        while price >= _strongest_tie(graph):
+            price /= 2
+        step = _grouping(graph, price)
+        if step.max() + 1 < len(step):
+            homes, graph = step[homes], graph.grouped(step)
+            if graph.effective_count < LEAST_EFFECTIVE_COUNT:
+                return
+            yield Proposal(homes, graph, price)
+        price /= 2
+
+
+def _best_partners(graph: CommunityGraph, price: float) -> tuple[Indices, Weights]:
+    """For each community, the one that it loses least by joining, tied to it or not."""
+    volumes, between = graph
+    partners = np.full(len(volumes), volumes.argmin(), np.int32)
+    partners[volumes.argmin()] = np.argsort(volumes, kind="stable")[1]
+    gains = -price * volumes * volumes[partners]
+    sources = np.repeat(np.arange(len(volumes)), np.diff(between.indptr))
+    tied = between.data - price * volumes[sources] * volumes[between.indices]
+    np.maximum.at(gains, sources, tied)
+    best = tied == gains[sources]
+    partners[sources[best]] = between.indices[best]
+    return partners, gains
+
+
+def merged_to(nested: list[Proposal], count: int) -> Indices:
+    """Exactly `count` groups of the finest communities, of which there are no fewer."""
+    # Crumbs do not count, or a graph with many small parts would give those and one giant.
+    ample = [each for each in nested if each.graph.effective_count >= 0.9 * count]
+    homes, graph, price = [each for each in nested[:1] + ample if each.homes.max() + 1 >= count][-1]
+    while (excess := len(graph.volumes) - count) > 0:
+        partners, gains = _best_partners(graph, price)
+        step, stays = np.arange(len(gains), dtype=np.int32), np.zeros(len(gains), np.bool_)
+        for part in np.argsort(-gains, kind="stable")[: max(1, excess // 3)].tolist():
+            if not stays[part] and step[partners[part]] == partners[part]:
+                step[part], stays[partners[part]] = partners[part], True
+        step = _closed(step)
+        homes, graph = step[homes], graph.grouped(step)
+    return homes

@@ -1,0 +1,51 @@
+"""A fit's levels: each community's group at every level, and the memberships that follow."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from clago_stream.model.batch import Indices, Weights
+from clago_stream.model.gamma import partition_matrix
+from clago_stream.model.levels import choice
+from clago_stream.model.levels.community_graph import community_graph
+from clago_stream.model.levels.grouping import merged_to, proposals
+from clago_stream.model.refine.passes import Records
+
+
+class Hierarchy(NamedTuple):
+    """`homes[i]` groups the finest communities at level i + 1.
+
+    `exact` groups them into as many as were asked for, and need not be a level.
+    Without `has_ties`, each of the finest communities is a whole connected part.
+    """
+
+    homes: tuple[Indices, ...] = ()
+    default: int = 0
+    exact: Indices | None = None
+    has_ties: bool = True
+
+    @classmethod
+    def find(
+        cls, records: Records, degrees: Weights, arcs: int, shares: sp.csr_array, count: int | None
+    ) -> Self:
+        """`shares` has no empty column, and at least `count` of them."""
+        if shares.shape[1] < 2:
+            return cls(exact=np.zeros(shares.shape[1], np.int32) if count else None, has_ties=False)
+        graph, evidence = community_graph(records, degrees, arcs, shares)
+        nested = list(proposals(graph))
+        kept = choice.paying(nested, evidence)
+        default = choice.default_of(nested)
+        kept = choice.spread_out(nested, kept, default)
+        homes = tuple(nested[each].homes for each in kept[1:])
+        exact = merged_to(nested, count) if count else None
+        return cls(homes, kept.index(default), exact, bool(graph.between.nnz))
+
+
+def summed_up(shares: sp.csr_array, homes: Indices | None) -> sp.csr_array:
+    """A node's weight in a group is its weight in the group's communities."""
+    if homes is None:
+        return shares
+    grouped = shares @ partition_matrix(homes).astype(np.float64)
+    grouped.sort_indices()
+    return grouped
