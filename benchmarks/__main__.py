@@ -8,6 +8,8 @@ from benchmarks.harness import machine
 # Each is a module with a `main()`. They run in this order.
 NAMES = (
     "quality",
+    "levels",
+    "weights",
     "scale",
     "paper",
     "stream",

@@ -23,7 +23,7 @@ class Peer(NamedTuple):
 
     @property
     def overlaps(self) -> bool:
-        return self.tool == "lfm"
+        return self.tool in ("lfm", "codeseg")
 
     @property
     def out_of_time(self) -> str:
@@ -33,6 +33,8 @@ class Peer(NamedTuple):
 PLM = Peer("PLM", "plm")
 MAP_EQUATION = Peer("Map equation", "map")
 LEIDEN = Peer("Leiden", "leiden")
+INFOMAP = Peer("Infomap", "infomap")
+CODESEG = Peer("CoDeSEG", "codeseg")
 LFM = Peer("LFM", "lfm", limit=20)  # it overruns on most large graphs, and each costs the limit
 RESOLUTIONS = (0.5, 2, 5, 20, 50)  # tried besides the default of 1
 
@@ -60,15 +62,22 @@ def plm_at(resolution: float) -> Peer:
 
 
 def _outcome(peer: Peer, case: Case, answer: Path, megabytes: float | None) -> Outcome:
+    """Of a peer with levels, the one that best matches the known communities."""
     with np.load(answer) as saved:
-        (nodes, numbers), seconds = saved["pairs"], float(saved["seconds"])
+        levels, seconds = saved["levels"], float(saved["seconds"])
     answer.unlink()
+    outcomes = (_scored(peer, case, *pairs) for pairs in levels)
+    best = max(outcomes, key=lambda each: each.score or 0.0)
+    return best._replace(seconds=seconds, megabytes=megabytes)
+
+
+def _scored(peer: Peer, case: Case, nodes: np.ndarray, numbers: np.ndarray) -> Outcome:
     labels = np.unique(numbers, return_inverse=True)[1].astype(np.int32)
     shape = case.graph.node_count, labels.max() + 1
     cover, widened = csr_array((np.ones(len(nodes)), (nodes, labels)), shape), None
     if not peer.overlaps and case.truth is not None:
         widened = gamma.gamma(gamma.links_into(case.graph.batch(), labels), gamma.PAPER_ALPHA)
-    return Outcome(peer, cover, seconds, megabytes, case.score(cover), case.score(widened))
+    return Outcome(peer, cover, None, None, case.score(cover), case.score(widened))
 
 
 class Peers:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from benchmarks.cases import Case
 from benchmarks.harness import REFERENCE, cell, table, within_cap
-from benchmarks.peers import LEIDEN, LFM, MAP_EQUATION, PLM, Outcome, peers_on
+from benchmarks.peers import CODESEG, INFOMAP, LEIDEN, LFM, MAP_EQUATION, PLM, Outcome, peers_on
 from clago_stream.evaluate.lfr import LfrSettings
 from clago_stream.graph.read import read_graph
 
@@ -31,11 +31,11 @@ class Row(NamedTuple):
     peers: dict[str, Outcome]
 
 
-def reference(folder: str, measure: str) -> Iterator[Case]:
+def reference(folder: str, measure: str, only: tuple[str, ...] = ()) -> Iterator[Case]:
     files = sorted((REFERENCE / folder).glob("*.edges.gz"))
     if not files:
         print(f"Skipped: {REFERENCE / folder} has no graphs. Set CLAGO_TEST_GRAPHS.")
-    for edges in files:
+    for edges in (each for each in files if each.name.startswith(only or "")):
         graph, name = read_graph(edges), edges.name.removesuffix(".edges.gz")
         if within_cap(name, graph.node_count):
             yield Case.of_file(name, graph, edges, measure)
@@ -45,7 +45,7 @@ def measured(cases: list[Case]) -> dict[Case, Row]:
     with peers_on(cases) as peers:
         columns = {PLM.name: peers.run(PLM)}
         columns["PLM, tuned"] = peers.tuned(columns[PLM.name])
-        for peer in (MAP_EQUATION, LEIDEN, LFM._replace(limit=LFM_LIMIT)):
+        for peer in (MAP_EQUATION, INFOMAP, LEIDEN, CODESEG, LFM._replace(limit=LFM_LIMIT)):
             columns[peer.name] = peers.run(peer)
     return {
         case: Row(

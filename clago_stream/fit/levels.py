@@ -32,7 +32,7 @@ class Levels(NamedTuple):
 
     def counts(self) -> list[int]:
         if self.settings.alpha or self.settings.min_size or self.settings.disjoint:
-            return [level.memberships.shape[1] for level in self.each()]
+            return [level.memberships.shape[1] for level in self.each()][::-1]
         finest = int(np.count_nonzero(np.bincount(self.shares.indices)))
         return [finest, *(int(homes.max()) + 1 for homes in self.homes)]
 

@@ -38,8 +38,8 @@ class WeightScale(NamedTuple):
         if self.kind == "flat":
             return UNWEIGHTED
         if self.kind == "log":
-            with np.errstate(divide="ignore"):
-                logarithms = np.logaddexp(0, np.log(weights) - np.log(self.knots[0]))
+            with np.errstate(over="ignore"):
+                logarithms = np.log1p(np.minimum(weights / self.knots[0], 1 / _TINIEST))
             return np.where(weights > 0, np.maximum(logarithms, _TINIEST), 0.0)
         return np.where(weights > 0, np.interp(weights, self.knots, self.values), 0.0)
 

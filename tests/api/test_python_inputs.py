@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import igraph
 import networkx as nx
@@ -11,6 +12,7 @@ import polars as pl
 import pytest
 import scipy.sparse as sp
 
+import clago_stream
 from clago_stream import Clago, InputError
 from clago_stream.output.memberships import read_memberships
 
@@ -119,6 +121,7 @@ def test_the_summary_says_what_was_done():
 
 
 def test_keywords_choose_columns_and_attributes(tmp_path):
+    Clago = partial(clago_stream.Clago, weight_scale="raw")
     frame = pd.DataFrame(TRIPLES, columns=["p", "q", "calls"]).iloc[:, ::-1]
     frame.to_csv(tmp_path / "calls.csv", index=False)
     weighted, plain = shares(Clago().fit(TRIPLES)), shares(Clago().fit(PAIRS))

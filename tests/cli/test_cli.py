@@ -11,6 +11,7 @@ import pytest
 from clago_stream import Clago, InputError
 from clago_stream.output.files import RESULT_FILES, read_communities
 from tests.support.commands import clago
+from tests.support.results import contents
 
 CLIQUES = "".join(f"{c}{i} {c}{j}\n" for c in "ab" for i in range(6) for j in range(i))
 
@@ -68,15 +69,15 @@ def test_bad_input_gets_one_line_and_spares_earlier_results(tmp_path, content, f
 def test_a_full_disk_spares_earlier_results(cliques, tmp_path):
     out = tmp_path / "out"
     clago("run", cliques, "-o", out, "--k", 1)
-    before = {path.name: path.read_bytes() for path in out.iterdir()}
-    assert set(before) == set(RESULT_FILES)
+    before = contents(out)
+    assert set(before) == {*RESULT_FILES, "levels.csv", "levels/0.txt"}
 
     def fill_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (60, 60))
 
     done = clago("run", cliques, "-o", out, "--k", 1, "--seed", 1, status=1, preexec_fn=fill_disk)
     assert f"cannot write {out}: File too large" in done.stderr
-    assert {path.name: path.read_bytes() for path in out.iterdir()} == before
+    assert contents(out) == before
 
 
 @pytest.mark.parametrize("method", ["fast", "paper"])

@@ -278,7 +278,7 @@ def test_one_cut_record_does_not_bring_back_nodes_that_lost_their_edges():
 
 def test_weights_too_small_to_divide_by_are_refused():
     with pytest.raises(InputError, match="scale the weights up"):
-        _ = Clago().partial_fit([(1, [2, 3], [1e-320] * 2)]).labels_
+        _ = Clago(weight_scale="raw").partial_fit([(1, [2, 3], [1e-320] * 2)]).labels_
 
 
 def test_a_raised_size_is_kept_though_no_record_follows(tmp_path):

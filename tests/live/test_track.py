@@ -131,7 +131,7 @@ def test_dates_in_every_form(file, tmp_path):
 def test_counted_contacts_decide_where_a_node_belongs(file):
     text = (clique("abcde", 0) + clique("vwxyz", 0)) * 5 + "n a 0\nn b 0\nn c 0\n" + "n z 0\n" * 20
     for counting, friend in ((False, "a"), (True, "z")):
-        (step,) = track(file(text), 1, 1, counting, max_memberships=1)
+        (step,) = track(file(text), 1, 1, counting, max_memberships=1, weight_scale="raw")
         assert any({"n", friend} <= set(each) for each in step.communities.values())
 
 

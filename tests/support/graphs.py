@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.spatial import KDTree
 
 from clago_stream.graph.graph import Graph
 from clago_stream.model.batch import UNWEIGHTED, Batch
@@ -45,3 +46,47 @@ def traded(graph, truth, part, seed=0):
     places[moving] = np.roll(moving, 1)
     sources = np.repeat(places, np.diff(graph.starts))
     return Graph.from_edges(graph.ids, sources, places[graph.neighbours]), truth[np.argsort(places)]
+
+
+def edges_of(graph):
+    """Each edge once, as a row of two indices."""
+    arcs = np.column_stack(
+        [np.repeat(np.arange(graph.node_count), np.diff(graph.starts)), graph.neighbours]
+    )
+    return arcs[arcs[:, 0] < arcs[:, 1]]
+
+
+def nested_blocks(groups, blocks, size, degrees=(14, 5, 1), seed=0):
+    """Edges of `groups` of `blocks` of `size` nodes. `degrees` are inside each, and at large."""
+    random, count, edges = np.random.default_rng(seed), groups * blocks * size, []
+    for degree, span in zip(degrees, (size, blocks * size, count), strict=True):
+        sources = random.integers(count, size=round(count * degree / 2))
+        edges.append([sources, sources // span * span + random.integers(span, size=len(sources))])
+    return np.hstack(edges).T
+
+
+def blob_neighbours(count, blobs, dimensions, neighbours, seed=0):
+    """Edges from points in separate Gaussian blobs to their nearest, and each point's blob."""
+    random, labels = np.random.default_rng(seed), np.arange(count) % blobs
+    points = random.normal(size=(count, dimensions))
+    points[:, 0] += 20 * labels
+    nearest = KDTree(points).query(points, neighbours + 1)[1][:, 1:]
+    return np.column_stack([np.repeat(np.arange(count), neighbours), nearest.ravel()]), labels
+
+
+def random_weights(kind, count, seed=0):
+    random = np.random.default_rng(seed)
+    draw = {
+        "lognormal": lambda: random.lognormal(0, 2, count),
+        "geometric": lambda: random.geometric(0.2, count),
+        "Zipf": lambda: random.zipf(2, count),
+    }
+    return draw[kind]().astype(np.float64)
+
+
+def write_edges(path, edges, weights=None):
+    rows = (
+        edges.tolist() if weights is None else zip(*edges.T.tolist(), weights.tolist(), strict=True)
+    )
+    path.write_text("".join(" ".join(map(str, row)) + "\n" for row in rows))
+    return path

@@ -8,4 +8,5 @@ GAMMA = csr_array([[0.25, 0.75], [0, 0], [0, 1]])
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

@@ -12,6 +12,7 @@ from clago_stream.model.levels.community_graph import Evidence
 from clago_stream.model.levels.grouping import Proposal
 
 MOST_LEVELS = 6
+_LEAST_GAP = np.log(1.2)  # between the effective counts of two levels
 LEAST_SAVING = 0.05  # nats for each tie that a level sorts; chance gives LFR graphs 0.01
 LEAST_CONTRAST = 1.5  # how much denser ties are inside its groups than between them
 
@@ -108,10 +109,15 @@ def default_of(nested: list[Proposal]) -> int:
 def spread_out(nested: list[Proposal], kept: list[int], default: int) -> list[int]:
     """At most six, with the default among them, as evenly spaced in scale as they can be."""
     kept = sorted({*kept, default})
-    while len(kept) > MOST_LEVELS:
+    while len(kept) > 2:
         scales = np.log([*(nested[each].graph.effective_count for each in kept), 1.0])
         gaps = [finer - coarser for finer, coarser in pairwise(scales)]
         costs = {each: gaps[at] * gaps[at + 1] for at, each in enumerate(kept[1:])}
         costs.pop(default, None)
+        if len(kept) <= MOST_LEVELS:  # only those that nearly repeat a neighbour go
+            twins = (kept[at : at + 2] for at, gap in enumerate(gaps[:-1]) if gap < _LEAST_GAP)
+            costs = {each: costs[each] for pair in twins for each in pair if each in costs}
+        if not costs:
+            break
         kept.remove(min(costs, key=costs.__getitem__))
     return kept

@@ -1,0 +1,156 @@
+"""Nested levels: which are found, which is the default, and the files that hold them."""
+
+import csv
+import json
+from itertools import combinations, pairwise
+
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from clago_stream import Clago, InputError
+from clago_stream.evaluate.lfr import LfrSettings, generate_lfr
+from clago_stream.output.files import read_communities
+from tests.support.commands import clago
+from tests.support.graphs import blob_neighbours, edges_of, graph_of, nested_blocks, write_edges
+from tests.support.results import contents
+
+TWO_LEVELS = nested_blocks(4, 5, 40)
+
+
+def by_node(model):
+    return model.labels_[np.argsort(model.nodes_)]
+
+
+def agreement(model, size):
+    return adjusted_rand_score(np.arange(len(model.nodes_)) // size, by_node(model))
+
+
+def summary_of(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+@pytest.mark.parametrize("shape", [(4, 5, 40), (2, 3, 50), (12, 8, 30)])
+def test_a_planted_graph_gets_both_its_levels_and_the_finer_is_the_default(shape):
+    groups, blocks, size = shape
+    edges = nested_blocks(*shape)
+    model = Clago().fit(edges)
+    assert list(map(len, model.levels_)) == model.summary_["levels"] == [groups * blocks, groups]
+    assert model.communities_ == model.levels_[0]
+    assert agreement(model, size) > 0.98
+    upper = Clago(level=1).fit(edges)
+    assert upper.communities_ == model.levels_[1]
+    assert agreement(upper, blocks * size) > 0.98
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        LfrSettings(3_000, 20, 50, 20, 80, 0.4, 0.0, 1),
+        LfrSettings(4_000, 8, 30, 10, 40, 0.02, 0.2, 2),
+        LfrSettings(2_000, 30, 60, 30, 100, 0.2, 1.0, 2),
+    ],
+)
+def test_a_graph_with_one_scale_gets_one_level(settings):
+    assert len(Clago().fit(edges_of(generate_lfr(settings)[0])).levels_) == 1
+
+
+@pytest.mark.parametrize("disjoint", [False, True])
+@pytest.mark.parametrize(("dimensions", "neighbours"), [(2, 6), (2, 15), (8, 12)])
+def test_the_patches_of_a_nearest_neighbour_graph_are_not_the_default(
+    dimensions, neighbours, disjoint
+):
+    edges, blobs = blob_neighbours(3_000, 5, dimensions, neighbours)
+    model = Clago(disjoint=disjoint).fit(edges)
+    assert adjusted_rand_score(blobs, by_node(model)) > 0.99
+    assert model.communities_ == model.levels_[model.summary_["level"]]
+
+
+def test_levels_nest_and_overlap_and_gamma_adds_up():
+    edges, _ = blob_neighbours(6_000, 2, 2, 10)
+    finest, next_up = (Clago(level=level).fit(edges) for level in (0, 1))
+    levels = [list(map(set, level)) for level in finest.levels_]
+    assert 3 <= len(levels) <= 6
+    for lower, upper in pairwise(levels):
+        assert len(lower) > len(upper)
+        assert all(any(child <= parent for parent in upper) for child in lower)
+    assert next_up.summary_["overlapping_nodes"] > 100
+    assert np.allclose(next_up.memberships_.sum(axis=1), 1)
+
+
+@pytest.mark.parametrize("count", [1, 3, 4, 11, 20, 33])
+def test_exactly_as_many_communities_as_asked(count):
+    model = Clago(n_communities=count).fit(TWO_LEVELS)
+    assert len(model.communities_) == count
+    assert model.labels_.min() == 0
+    if count in (4, 20):
+        assert agreement(model, 800 // count) > 0.98
+
+
+def test_small_connected_parts_do_not_use_up_the_number_asked():
+    crumbs = 800 + np.arange(60).reshape(-1, 2)
+    labels = by_node(Clago(n_communities=4).fit(np.vstack([TWO_LEVELS, crumbs])))
+    assert adjusted_rand_score(np.arange(800) // 200, labels[:800]) > 0.98
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"level": 2}, r"no level 2: .* 0 \(20\), 1 \(4\)"),
+        ({"level": -1}, "level must be"),
+        ({"n_communities": 0}, "communities must be"),
+        ({"n_communities": 801}, "more than this graph divides into"),
+        ({"n_communities": 3, "level": 0}, "give one of them"),
+        ({"n_communities": 3, "min_size": 5}, "give one of them"),
+        ({"n_communities": 3, "k": 2}, "more than --k 2"),
+        ({"n_communities": 3, "k": 3, "method": "paper"}, "its --k sets"),
+    ],
+)
+def test_what_cannot_be_had_is_refused(settings, cause):
+    with pytest.raises(InputError, match=cause):
+        Clago(**settings).fit(TWO_LEVELS)
+
+
+def test_the_least_size_applies_at_each_level():
+    model = Clago(level=1, min_size=100).fit(TWO_LEVELS)
+    assert list(map(len, model.levels_)) == model.summary_["levels"] == [0, 4]
+
+
+def test_records_and_saved_models_have_levels(tmp_path):
+    graph = graph_of(TWO_LEVELS)
+    rows = np.split(graph.neighbours, graph.starts[1:-1])
+    model = Clago().partial_fit([(node, rows[node].tolist()) for node in reversed(range(800))])
+    fitted = Clago().fit(TWO_LEVELS)
+    for streamed, whole in zip(model.levels_, fitted.levels_, strict=True):
+        assert list(map(set, streamed)) == list(map(set, whole))
+    model.save(tmp_path / "model")
+    assert Clago.load(tmp_path / "model").levels_ == model.levels_
+
+
+def test_the_files_of_the_levels_from_a_file_and_from_checkpoints(tmp_path):
+    graph, out = write_edges(tmp_path / "graph.txt", TWO_LEVELS), tmp_path / "out"
+    last_line = clago("run", graph, "-o", out, "--level", 1).stderr.splitlines()[-1]
+    assert "Levels: 0 has 20, 1 has 4 (this result)." in last_line
+    levels = [read_communities(out / f"levels/{level}.txt") for level in (0, 1)]
+    assert levels[1] == read_communities(out / "communities.txt")
+    rows = list(csv.DictReader((out / "levels.csv").read_text().splitlines()))
+    assert list(rows[0]) == ["level", "community", "parent", "size"]
+    assert [row["parent"] == "" for row in rows] == [False] * 20 + [True] * 4
+    for row in rows:
+        members = levels[int(row["level"])][int(row["community"])]
+        assert len(members) == int(row["size"])
+        assert not row["parent"] or set(members) <= set(levels[1][int(row["parent"])])
+
+    log = "--log", tmp_path / "log"
+    clago("produce", graph, *log, "--passes", 1)
+    clago("consume", *log, "--checkpoint-dir", tmp_path / "state", "--until-end")
+    clago("finalize", tmp_path / "state", "-o", tmp_path / "streamed", "--level", 1)
+    assert contents(tmp_path / "streamed" / "levels") == contents(out / "levels")
+    clago("consume", *log, "--checkpoint-dir", tmp_path / "live", "--until-end", "--live")
+    clago("finalize", tmp_path / "live", "-o", tmp_path / "settled", "--communities", 4)
+    assert summary_of(tmp_path / "settled")["communities"] == 4
+    assert summary_of(tmp_path / "settled")["levels"] == [20, 4]
+
+    clique = write_edges(tmp_path / "clique.txt", np.array([*combinations(range(30), 2)]))
+    assert "Each connected part is one community" in clago("run", clique, "-o", out).stderr
+    assert list(contents(out / "levels")) == ["0.txt"]
