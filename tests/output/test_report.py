@@ -15,7 +15,7 @@ from clago_stream.graph.graph import Graph
 from clago_stream.output.report.packing import pack_ids, pack_numbers
 from clago_stream.output.report.page import write_report
 from tests.support.commands import clago
-from tests.support.reports import make_report, part
+from tests.support.reports import make_report, part, write_levels, write_nested
 
 HEADER = "time,node,community,gamma\n"
 
@@ -69,7 +69,7 @@ def test_long_ids_in_many_communities_stay_under_the_limit(tmp_path):
 
     assert 9_000_000 < page.stat().st_size < 10_000_000
     overview, listed = part(page, "overview"), len(part(page, "communities"))
-    omitted = " ".join(overview["omitted"])
+    omitted = " ".join(part(page, "facts")["omitted"])
     assert f"The table has the {listed:,} largest of 16,000 communities." in omitted
     assert f"Search has {overview['searchable']:,} of 32,000 nodes" in omitted
     assert "Ids cut to their first 300 characters: 32,000." in omitted
@@ -142,6 +142,85 @@ def test_a_damaged_file_is_named_and_the_old_page_stays(tmp_path, name, content,
     with pytest.raises(InputError, match=message):
         write_report(tmp_path, page)
     assert page.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("options", "known"),
+    [
+        ({}, [True, True]),
+        ({"level": 1}, [False, True]),
+        ({"alpha": 0.3}, [False, False]),  # n5's fifth is dropped, but is part of the parent's
+        ({"min_size": 3}, [False, False]),
+        ({"disjoint": True}, [True, True]),
+        ({"exact": [0, 0, 1, 2]}, [False, False, False]),
+    ],
+)
+def test_another_level_has_gamma_only_if_it_is_an_exact_sum(tmp_path, options, known):
+    page = write_nested(tmp_path, **options)
+    write_report(tmp_path, page)
+    for other, has_gamma in enumerate(known):
+        assert part(page, "facts", other)["hasGamma"] == has_gamma
+        for bridge in part(page, "bridges", other):
+            numbers = [bridge["spread"], *(percent for _, percent in bridge["shares"])]
+            assert {number is not None for number in numbers} == {has_gamma}
+
+
+def test_a_summed_level_is_shown_as_a_run_at_that_level_is(tmp_path):
+    summed, own = write_nested(tmp_path / "0"), write_nested(tmp_path / "1", level=1)
+    for page in (summed, own):
+        write_report(page.parent, page)
+    for name in ("communities", "bridges", "map"):
+        assert part(summed, name, 0) == part(own, name)
+
+
+def test_levels_share_the_limit(tmp_path, monkeypatch):
+    limits = {"MAX_BYTES": 400_000, "_TABLE_BYTES": 60_000}
+    limits |= dict.fromkeys(["_OTHER_TABLES_BYTES", "_OTHER_SEARCH_BYTES"], 30_000)
+    for name, limit in limits.items():
+        monkeypatch.setattr(f"clago_stream.output.report.page.{name}", limit)
+    random, nodes = np.random.default_rng(0), np.arange(8_000)
+    ids = [random.bytes(30).hex() for _ in nodes]
+    shares = csr_array((np.ones(len(nodes)), (nodes, nodes // 2)))
+    write_levels(tmp_path, ids, shares, [nodes[:4_000] // size for size in (2, 4, 2_000)])
+    page = tmp_path / "report.html"
+    write_report(tmp_path, page)
+
+    assert 250_000 < page.stat().st_size < 400_000
+    listed = [len(part(page, "communities", other)) for other in range(3)]
+    assert min(listed) == listed[2] == 2
+    cut = f"The table has the {listed[0]:,} largest of 2,000 communities."
+    assert cut in part(page, "facts", 0)["omitted"]
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("levels/1.txt", None, None, "levels/1.txt is missing"),
+        ("levels.csv", None, None, "levels.csv is missing"),
+        ("levels/1.txt", b"n3\t", b"", "levels/1.txt does not have the communities"),
+        ("levels/1.txt", b"n3", b"stranger", "levels/1.txt has a node that memberships.csv lacks"),
+        ("levels/1.txt", b"n3", b'"n3', "levels/1.txt, line 1"),
+        ("levels/1.txt", b"n0", b"\x1f\x8b", "levels/1.txt cannot be read"),
+        ("levels.csv", b"parent", b"", "levels.csv, line 1"),
+        ("levels.csv", b"0,1,0,", b"0,1,7,", "levels.csv, line 3"),
+        ("levels.csv", b"0,1,0,", b"0,one,0,", "levels.csv, line 3"),
+        ("levels.csv", b"2,0,,14", b"", "levels.csv does not list the communities"),
+        ("memberships.csv", b"n13,3", b"n13,2", "memberships.csv does not have the communities"),
+        ("summary.json", b'"level": 0', b'"level": 3', "summary.json has no valid"),
+        ("summary.json", b'"edges"', b'"community_ids"', 'no valid "community_ids"'),
+    ],
+)
+def test_damaged_levels_are_named_and_the_result_is_still_shown(tmp_path, name, old, new, message):
+    page, path = write_nested(tmp_path), tmp_path / name
+    if old:
+        path.write_bytes(path.read_bytes().replace(old, new))
+    else:
+        path.unlink()
+    said = write_report(tmp_path, page)[-1]
+    assert said.startswith("The levels are not shown: ")
+    assert message in said
+    assert said in part(page, "facts")["omitted"]
+    assert len(part(page, "communities")) == 4
 
 
 def test_the_command(tmp_path):

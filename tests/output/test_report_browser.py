@@ -9,8 +9,10 @@ from selenium.webdriver.common.keys import Keys
 
 from clago_stream.cli.report import report
 from clago_stream.cli.track import track
+from clago_stream.graph.graph import Graph
+from clago_stream.output.report.page import write_report
 from tests.support.browser import Browser
-from tests.support.reports import make_report
+from tests.support.reports import make_report, write_levels, write_nested
 
 AWKWARD_IDS = [
     "</script><script>document.title = 'ran'</script>",
@@ -141,6 +143,121 @@ def test_a_result_without_communities(browser, tmp_path, nodes):
     browser.open(make_report(tmp_path, range(nodes), np.zeros((nodes, 0)), edges))
     assert browser.texts("#communities .note") == ["This result has no communities."]
     assert browser.search("2") == ["2"][:nodes]
+
+
+def open_nested(browser, folder, **options):
+    page, ids = write_nested(folder, **options), np.array([f"n{n}" for n in range(14)], object)
+    write_report(folder, page, Graph.from_edges(ids, *np.transpose(ring(14))))
+    browser.open(page)
+
+
+def press(browser, key):
+    browser.driver.switch_to.active_element.send_keys(key)
+
+
+def chosen_level(browser):
+    return browser.texts("#levels label:has(:checked)")[0]
+
+
+def test_the_level_control_switches_every_view(browser, tmp_path):
+    open_nested(browser, tmp_path, level=1)
+    assert chosen_level(browser) == "Level 1 (this result) 2 communities"
+    places = list(map(float, browser.texts("#graph circle", "cx")))
+    browser.one("#query").send_keys("n0", Keys.ENTER)
+    browser.wait(lambda: browser.texts("#detail li > *") == ["0", "90%", "1", "10%"])
+
+    browser.one("#levels :checked").send_keys(Keys.ARROW_LEFT)
+    browser.wait(lambda: browser.texts("#detail li") == ["0", "1", "2"])
+    assert browser.texts("#detail h2") == ["Node n0 at level 0"]
+    assert browser.texts("#matches li > span") == ["3 communities"]
+    assert browser.texts("header dd") == ["4", "14", "14", "2", "0"]
+    assert listed(browser) == [0, 1, 2, 3]
+    assert len(browser.all("#map .mark")) == 4
+    assert browser.texts("#graph .several") == ["n0", "n5"]
+    moved = list(map(float, browser.texts("#graph circle", "cx")))
+    assert moved == pytest.approx(places, abs=15)  # a scroll bar may come or go
+    assert browser.one("#no-gamma").is_displayed()
+    assert browser.texts("#bridges th") == ["Node", "Degree", "Communities"]
+    assert "%" not in browser.one("body").text
+
+    press(browser, Keys.ARROW_RIGHT)
+    press(browser, Keys.ARROW_RIGHT)
+    browser.wait(lambda: browser.texts("#detail li > *") == ["0", "100%"])
+    assert (listed(browser), browser.all("#bridges table")) == ([0], [])
+    assert not browser.one("#no-gamma").is_displayed()
+
+
+def test_parents_and_children_are_links_that_know_lasting_ids(browser, tmp_path):
+    open_nested(browser, tmp_path, community_ids=[40, 7, 0, 12])
+    browser.one('#map [data-community="0"]').click()
+    assert browser.texts("#parent button") == ["1 6 members"]
+    assert not browser.all("#children")
+    browser.one("#parent button").send_keys(Keys.ENTER)
+    assert chosen_level(browser) == "Level 1 2 communities"
+    assert browser.texts("#communities tr.selected", "data-community") == ["1"]
+    assert browser.texts("#children button") == ["0 4 members", "12 2 members"]
+    assert browser.all("#detail :focus")
+
+    browser.all("#children button")[1].click()
+    assert browser.texts("#detail h2") == ["Community 12 at level 0"]
+    assert browser.texts("#graph .mark.selected") == ["n12", "n13"]
+    browser.all("#levels label")[1].click()
+    assert not browser.all(".selected[data-community]")
+
+
+def test_a_grouping_that_is_no_level_has_no_relatives(browser, tmp_path):
+    open_nested(browser, tmp_path, exact=[0, 0, 1, 2])
+    assert chosen_level(browser) == "This result 3 communities"
+    browser.one('#map [data-community="0"]').click()
+    assert browser.texts("#detail h2") == ["Community 0"]
+    assert not browser.all("#parent, #children")
+    browser.all("#levels label")[1].click()
+    assert listed(browser) == [0, 1, 2, 3]
+
+
+def test_ids_stay_text_among_many_children(browser, tmp_path):
+    ids = [*AWKWARD_IDS, "lone \ud800", *range(100, 112)]
+    write_levels(tmp_path, ids, np.eye(30), [[0] * 30], level=1)
+    report(tmp_path)
+    browser.open(tmp_path / "report.html")
+    browser.one("#map .mark").click()
+    assert browser.texts("#children summary") == ["6 more"]
+    assert len(browser.all("#children button")) == 30
+    browser.one("#children button").click()
+    assert browser.texts("#communities .node", "title") == AWKWARD_IDS[:10]
+    assert (len(browser.all("script")), browser.all("b")) == (2, [])
+
+
+def test_search_is_cut_at_other_levels_first(browser, tmp_path, monkeypatch):
+    for name, limit in {"MAX_BYTES": 170_000, "_OTHER_SEARCH_BYTES": 100}.items():
+        monkeypatch.setattr(f"clago_stream.output.report.page.{name}", limit)
+    random = np.random.default_rng(0)
+    labels, ids = random.integers(16, size=12_000), [f"n{node:05}" for node in range(12_000)]
+    write_levels(tmp_path, ids, np.eye(16)[labels], [np.arange(16) // 2, np.arange(16) // 4])
+    said = write_report(tmp_path, tmp_path / "report.html")
+    assert [line.split(" for ")[0] for line in said if "Search" in line] == [
+        "Search has the other levels' communities"
+    ]
+    browser.open(tmp_path / "report.html")
+    browser.one("#query").send_keys("n11999", Keys.ENTER)
+    browser.wait(lambda: browser.texts("#detail li > span") == ["100%"])
+    browser.all("#levels label")[1].click()
+    browser.wait(lambda: "see levels/1.txt" in browser.one("#detail").text)
+
+    lines = (tmp_path / "levels/1.txt").read_text().splitlines()
+    (home,) = (str(at) for at, line in enumerate(lines) if "n00500" in line)
+    browser.search("n00500")
+    browser.one("#matches .node").click()
+    assert browser.texts("#detail li > *") == [home, "100%"]
+
+
+def test_one_level_has_no_control(browser, tmp_path):
+    write_levels(tmp_path, list("ab"), np.eye(2), [])
+    report(tmp_path)
+    browser.open(tmp_path / "report.html")
+    browser.one("#map .mark").click()
+    assert browser.texts("#detail h2") == ["Community 0"]
+    assert not browser.one("#levels").is_displayed()
 
 
 def test_a_tracked_result_has_a_timeline(browser, tmp_path):

@@ -52,12 +52,15 @@ async function unpackIds([sharedLengths, packedEnds]) {
 
 const PACKED = JSON.parse($("#data").textContent);
 const COLOURS = 10; // --c0 to --c9
-const communities = new Map(); // by id, largest first
+const views = []; // the result's own grouping, then its other levels
+let view; // the one that is shown
+const communities = new Map(); // its communities by id, largest first
 
 // Grey stands for no community, or one that the table lacks.
 const colour = (id) => `--colour: var(${communities.get(id)?.colour ?? "--quiet"})`;
 
-// A selection is {community}, {node, shares} or {}. `shares` is [[community, percent], ...].
+// A selection is {community}, {node, shares} or {}. `shares` is [[community, percent], ...], and
+// a percent is null at a level without gamma.
 let selection = {};
 const watchers = [];
 const selectedCommunities = () =>
@@ -84,7 +87,7 @@ const shown = (id) =>
 
 const chip = (id, ...more) =>
   html("button", { class: "chip", "data-community": id, style: colour(id) }, id, ...more);
-const shareChip = ([id, percent]) => chip(id, html("small", {}, ` ${percent}%`));
+const shareChip = ([id, percent]) => chip(id, percent === null ? [] : html("small", {}, ` ${percent}%`));
 const nodeLink = (id, onclick = () => selectNode(id)) =>
   html("button", { class: "node", title: id, dir: "auto", onclick }, shown(id));
 const wrap = (...children) => html("div", { class: "wrap" }, ...children);
@@ -116,6 +119,9 @@ function addKeys(marks) {
   });
 }
 
+const redraws = new Map(); // by box, so that a level's drawing replaces that of the one before
+addEventListener("resize", () => redraws.forEach((redraw) => redraw()));
+
 // Call `draw(width)` now, and again whenever the box's width changes.
 function drawToFit(box, draw) {
   let width;
@@ -126,5 +132,5 @@ function drawToFit(box, draw) {
     markSelected(box);
   };
   redraw();
-  addEventListener("resize", redraw);
+  redraws.set(box, redraw);
 }

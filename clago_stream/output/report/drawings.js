@@ -64,7 +64,7 @@ const canvas = (box, attributes, ...children) =>
 function showMap({ drawn, links }, centres) {
   const circles = [...communities.values()].slice(0, drawn);
   if (!circles.length) return;
-  $("#map .note").append(
+  $("#map .note").replaceChildren(
     drawn < communities.size ? `The ${drawn} largest communities. ` : "",
     "Area shows size, and line width shows shared members.",
   );
@@ -109,9 +109,9 @@ function showMap({ drawn, links }, centres) {
   watchers.push((chosen) => highlight(chosen));
 }
 
-function centresOf(nodes, points) {
+function centresOf(sharesByNode, points) {
   const sums = new Map();
-  nodes.forEach(({ shares }, a) => {
+  sharesByNode.forEach((shares, a) => {
     for (const [id] of shares) {
       const [x, y, members] = sums.get(id) ?? [0, 0, 0];
       sums.set(id, [x + points[a][0], y + points[a][1], members + 1]);
@@ -120,18 +120,30 @@ function centresOf(nodes, points) {
   return new Map([...sums].map(([id, [x, y, members]]) => [id, [x / members, y / members]]));
 }
 
-// Return the centre of each community.
-function showGraph({ nodes, edges }) {
-  const main = nodes.map(({ shares }) => shares[0]?.[0]);
-  const homes = new Map([...new Set(main)].map((id, place) => [id, spiral(place)]));
+const mainCommunities = (sharesByNode) => sharesByNode.map((shares) => shares[0]?.[0]);
+
+function degreesOf({ nodes, edges }) {
   const degrees = nodes.map(() => 0);
   for (const end of edges.flat()) degrees[end]++;
+  return degrees;
+}
+
+function layOutGraph({ nodes, edges }, sharesByNode) {
+  const main = mainCommunities(sharesByNode);
+  const homes = new Map([...new Set(main)].map((id, place) => [id, spiral(place)]));
+  const degrees = degreesOf({ nodes, edges });
   // Edges within a community pull harder, and those of hubs less, or all would be one knot.
   const springs = edges.map(([a, b]) =>
     [a, b, (main[a] === main[b] ? 3 : 0.25) / Math.min(degrees[a], degrees[b])]);
   const room = Math.sqrt(nodes.length / homes.size);
   const starts = main.map((id, a) => homes.get(id).map((value, axis) => room * value + spiral(a)[axis] / 20));
-  const points = layOut(starts, springs, 1);
+  return layOut(starts, springs, 1);
+}
+
+// Return the centre of each community.
+function showGraph({ nodes, edges }, points, sharesByNode) {
+  const main = mainCommunities(sharesByNode);
+  const degrees = degreesOf({ nodes, edges });
   const meanDegree = (2 * edges.length) / nodes.length || 1;
   let highlight;
   drawToFit($("#graph .drawing"), (width) => {
@@ -142,15 +154,15 @@ function showGraph({ nodes, edges }) {
     const path = (some) => some.map(([a, b]) => `M${at[a]}L${at[b]}`).join("");
     const thin = { "stroke-width": Math.min(1, (2 * width) / edges.length + 0.04) };
     const lit = svg("path", { class: "link selected", ...thin });
-    const dots = nodes.map(({ id, shares }, a) => svg("circle", {
-      class: shares.length > 1 ? "mark several" : "mark", style: colour(main[a]),
+    const dots = nodes.map((id, a) => svg("circle", {
+      class: sharesByNode[a].length > 1 ? "mark several" : "mark", style: colour(main[a]),
       cx: at[a][0], cy: at[a][1], r: radii[a], "stroke-width": usual / 4, onclick: () => selectNode(id),
     }, svg("title", {}, shown(id))));
     const all = svg("path", { class: "link", d: path(edges), ...thin });
     const drawing = canvas(box, { role: "img", "aria-label": "The graph" }, all, lit, dots);
     highlight = (chosen) => {
-      const inside = nodes.map(({ shares }) => shares.some(([id]) => chosen.has(id)));
-      const own = nodes.findIndex(({ id }) => id === selection.node);
+      const inside = sharesByNode.map((shares) => shares.some(([id]) => chosen.has(id)));
+      const own = nodes.indexOf(selection.node);
       dots.forEach((dot, a) => {
         dot.classList.toggle("selected", inside[a] || a === own);
         dot.classList.toggle("chosen", a === own);
@@ -164,5 +176,5 @@ function showGraph({ nodes, edges }) {
     return drawing;
   });
   watchers.push((chosen) => highlight(chosen));
-  return centresOf(nodes, points);
+  return centresOf(sharesByNode, points);
 }

@@ -1,24 +1,37 @@
 // Node search, and the panel that describes the selection.
 
 const MATCHES_SHOWN = 8;
-let unpackedIndex;
+let unpackedIds, pendingSearch;
+
+// Return a function that gives a node's shares.
+async function unpackShares(packed) {
+  const [held, columns] = await Promise.all([packed.held, packed.columns].map(unpackNumbers));
+  const percents = packed.percents && await unpackNumbers(packed.percents);
+  const communityIds = await unpackJson(packed.names);
+  const starts = new Uint32Array(held.length + 1);
+  held.forEach((number, node) => { starts[node + 1] = starts[node] + number; });
+  return (node) =>
+    Array.from({ length: held[node] }, (_, i) => starts[node] + i)
+      .map((at) => [communityIds[columns[at]], percents ? percents[at] : null])
+      .sort((a, b) => b[1] - a[1]);
+}
+
+// The other levels may have room for only some of the nodes. The rest have no shares.
+async function unpackOtherShares(packed) {
+  const [shares, known] = await Promise.all([unpackShares(packed), unpackNumbers(PACKED.nodes.known)]);
+  let seen = 0;
+  const places = known.map((isKnown) => (seen += isKnown));
+  return (node) => (known[node] ? shares(places[node] - 1) : undefined);
+}
 
 // Unpacked at first use: a million nodes would hold up the first view.
-function nodeIndex() {
-  unpackedIndex ??= (async () => {
-    const { ids, names, ...numbers } = PACKED.nodes;
-    const [held, columns, percents] = await Promise.all(
-      [numbers.held, numbers.columns, numbers.percents].map(unpackNumbers));
-    const communityIds = await unpackJson(names);
-    const starts = new Uint32Array(held.length + 1);
-    held.forEach((number, node) => { starts[node + 1] = starts[node] + number; });
-    const shares = (node) =>
-      Array.from({ length: held[node] }, (_, i) => starts[node] + i)
-        .map((at) => [communityIds[columns[at]], percents[at]])
-        .sort((a, b) => b[1] - a[1]);
-    return { ids: await unpackIds(ids), shares };
-  })();
-  return unpackedIndex;
+async function nodeIndex() {
+  const asked = view;
+  unpackedIds ??= unpackIds(PACKED.nodes.ids);
+  asked.shares ??= asked === views[0]
+    ? unpackShares(PACKED.nodes) : unpackOtherShares(PACKED.nodes.levels[views.indexOf(asked) - 1]);
+  const [ids, shares] = await Promise.all([unpackedIds, asked.shares]);
+  return asked === view ? { ids, shares } : nodeIndex(); // the level may have changed meanwhile
 }
 
 async function selectNode(id) {
@@ -54,14 +67,15 @@ function showSearch({ nodes, searchable, longestId }) {
       ? `${plural(total, "match", "matches")} among ${scope}.` : `Searches ${scope}.`;
     $("#matches").replaceChildren(...best.map((node) => row(
       nodeLink(ids[node], () => select({ node: ids[node], shares: shares(node) })),
-      plural(shares(node).length, "community", "communities"))));
+      shares(node) ? plural(shares(node).length, "community", "communities") : "")));
   }
-  let pending;
+  $("#matches").replaceChildren();
   $("#found").textContent = `Searches ${scope}.`;
+  if ($("#query").value) search();
   $("#query").onfocus = nodeIndex;
   $("#query").oninput = () => {
-    clearTimeout(pending);
-    pending = setTimeout(search, searchable / 5000); // a long scan waits for a pause in typing
+    clearTimeout(pendingSearch);
+    pendingSearch = setTimeout(search, searchable / 5000); // a long scan waits for a pause in typing
   };
   $("#query").onkeydown = (event) => {
     if (event.key === "Enter") search().then(() => $("#matches button")?.click());
@@ -80,28 +94,33 @@ function describeCommunity(id) {
     html("dl", { class: "figures" }, figures(facts)),
     html("h3", {}, "Core members"),
     wrap(core.map((node) => nodeLink(node))),
+    ...describeRelatives(communities.get(id)),
     ...listed("Overlaps most with", overlaps.map(([other, common]) =>
       row(chip(other), `${count(common)} shared`))),
   ];
 }
 
-function describeNode(shares) {
-  if (!shares) return [note("Its memberships did not fit in this page: see memberships.csv.")];
+function describeNode({ shares, loading }) {
+  if (loading) return [];
+  const file = view === views[0] ? "memberships.csv" : `levels/${view.level}.txt`;
+  if (!shares) return [note(`Its memberships did not fit in this page: see ${file}.`)];
   if (!shares.length) return [note("It is in no community.")];
+  if (!view.hasGamma) return listed("Communities", shares.map(([id]) => row(chip(id), "")));
   return listed("Communities, by gamma", shares.map(([id, percent]) => row(chip(id), `${percent}%`)));
 }
 
 function showDetail() {
   const panel = $("#detail");
-  const { node, community, shares } = selection;
+  const { node, community } = selection;
   const open = node !== undefined || community !== undefined;
   const hadFocus = panel.contains(document.activeElement);
   panel.classList.toggle("open", open);
   if (!open) return panel.replaceChildren(note("Select a community or a node to see it in every view."));
   const title = community ? [`Community ${community}`] : ["Node ", html("bdi", {}, shown(node))];
+  if (view.level !== null) title.push(" ", html("small", {}, `at level ${view.level}`));
   const clear = html("button", { class: "plain", onclick: () => select({}) }, "Clear");
   panel.replaceChildren(
     html("div", { class: "heading" }, html("h2", {}, title), clear),
-    ...(community ? describeCommunity(community) : describeNode(shares)));
+    ...(community ? describeCommunity(community) : describeNode(selection)));
   if (hadFocus) clear.focus();
 }

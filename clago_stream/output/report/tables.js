@@ -57,12 +57,15 @@ function numberColumn(name, field, format = count, rising = false) {
 function showCommunities(hasGraph) {
   const rows = [...communities.values()];
   const remark = $("#communities .note");
-  if (!rows.length) return remark.append("This result has no communities.");
-  remark.append(
+  if (!rows.length) {
+    return remark.replaceChildren(`This ${view === views[0] ? "result" : "level"} has no communities.`);
+  }
+  const core = view.hasGamma ? "with the highest gamma" : "in the fewest communities";
+  remark.replaceChildren(
     "Shared members are also in another community. ",
     hasGraph
       ? "Low conductance means that few edges leave. Core members have the most edge weight inside."
-      : "Conductance needs --graph. Without it, core members are those with the highest gamma.",
+      : `Conductance needs --graph. Without it, core members are those ${core}.`,
   );
   const bar = (size) => html("span", { class: "bar", style: `--part: ${(100 * size) / rows[0].size}%` });
   const columns = [
@@ -78,18 +81,17 @@ function showCommunities(hasGraph) {
 
 function showBridges(bridges) {
   const remark = $("#bridges .note");
-  if (!bridges.length) return remark.append("No node is in more than one community.");
-  remark.append(
-    "The nodes that are divided most evenly among the most communities. ",
-    "A spread of 3 is like equal shares in three.",
-  );
+  if (!bridges.length) return remark.replaceChildren("No node is in more than one community.");
+  remark.replaceChildren(view.hasGamma
+    ? "The nodes that are divided most evenly among the most communities. A spread of 3 is like equal shares in three."
+    : "The nodes that are in the most communities.");
   const chips = ({ shares, held }) =>
     wrap(shares.map(shareChip), held > shares.length ? `and ${held - shares.length} more` : "");
   const columns = [
     { name: "Node", cell: ({ id }) => nodeLink(id) },
-    numberColumn("Spread", "spread", (value) => fixed(value, 2)),
+    view.hasGamma && numberColumn("Spread", "spread", (value) => fixed(value, 2)),
     bridges[0].degree !== null && numberColumn("Degree", "degree"),
     { name: "Communities", key: ({ held }) => held, cell: chips },
   ].filter(Boolean);
-  pagedTable($("#bridges"), bridges, columns, 1);
+  pagedTable($("#bridges"), bridges, columns, view.hasGamma ? 1 : columns.length - 1);
 }
