@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from clago_stream.live.history import History
-from clago_stream.live.repair import Mask, Repair, members_of, where
+from clago_stream.live.repair import Mask, Repair, where
 from clago_stream.live.weighing import Weigher
 from clago_stream.model import gamma
 from clago_stream.model.adjacency import Adjacency, degrees
@@ -21,6 +21,7 @@ from clago_stream.model.refine.cover import (
     compacted,
     count_in,
     fit_count_costs,
+    members_of,
     membership_matrix,
     padded_rows,
     partition,
@@ -131,9 +132,7 @@ class Clustering:
     def gamma(self, graph: Adjacency, nodes: Indices) -> sp.csr_array:
         """These nodes, which are sorted, by labels."""
         repair = Repair(graph, self.scale, self.cover, self._prices, self._threads, 0)
-        census = repair.census(nodes)
-        rows = np.searchsorted(nodes, census.nodes).astype(np.int32)
-        return gamma.gamma(shares_of(repair.search, census, rows, len(nodes)), 0.0)
+        return gamma.gamma(shares_of(repair.search, repair.census(nodes)), 0.0)
 
     def keep(self, nodes: Indices | None) -> Mask:
         """Forget the empty labels, and the nodes not given. Return which labels are left."""
@@ -238,9 +237,8 @@ class Clustering:
     def _weigh(self, repair: Repair, graph: Adjacency) -> float:
         search = repair.search
         search.cover = recount(search.cover, len(search.cover.tally.sizes))
-        lengths = row_lengths(search.cover.rows)
-        fit_count_costs(search.cover, lengths)
-        return weigh(search, repair.census(graph.nodes), lengths)[0]
+        fit_count_costs(search.cover, row_lengths(search.cover.rows))
+        return weigh(search, repair.census(graph.nodes))[0]
 
     def _reweigh(self, repair: Repair, graph: Adjacency, faded_by: float) -> None:
         """If weights are now worth something else, count every degree again."""

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from clago_stream.live.repair import members_of
 from clago_stream.model.adjacency import Adjacency
 from clago_stream.model.batch import Indices, Offsets, Weights
 from clago_stream.model.jit import kernel
-from clago_stream.model.refine.cover import FREE, holds, row_length
+from clago_stream.model.refine.cover import FREE, holds, members_of, row_length
 
 CORE = 20  # members
 

@@ -20,12 +20,19 @@ from clago_stream.live.events import (
     weight_inside,
 )
 from clago_stream.live.memory import JOINED, LEFT, NO_ID, Memory, Standing
-from clago_stream.live.repair import Mask, members_of
+from clago_stream.live.repair import Mask
 from clago_stream.model.adjacency import Adjacency
 from clago_stream.model.arrays import prefixed, section, with_room
 from clago_stream.model.batch import Indices, Offsets, Weights
 from clago_stream.model.gamma import strongest
-from clago_stream.model.refine.cover import FREE, Cover, cover_of, membership_matrix, row_lengths
+from clago_stream.model.refine.cover import (
+    FREE,
+    Cover,
+    cover_of,
+    members_of,
+    membership_matrix,
+    row_lengths,
+)
 
 __all__ = ["Event", "Identity", "succession"]
 

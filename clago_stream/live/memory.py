@@ -12,10 +12,10 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from clago_stream.live.events import Names
-from clago_stream.live.repair import Mask, members_of
+from clago_stream.live.repair import Mask
 from clago_stream.model.arrays import prefixed, section, sums_by
 from clago_stream.model.batch import Indices, Offsets, Weights
-from clago_stream.model.refine.cover import membership_matrix
+from clago_stream.model.refine.cover import members_of, membership_matrix
 from clago_stream.records.node_table import NodeTable
 
 NO_ID = -1

@@ -11,9 +11,7 @@ from clago_stream.live.dense_groups import Scratch, dense_groups
 from clago_stream.live.weighing import opened
 from clago_stream.model import gamma
 from clago_stream.model.adjacency import Adjacency, degrees, take
-from clago_stream.model.arrays import concatenated, sums_by
 from clago_stream.model.batch import Batch, Indices, Weights
-from clago_stream.model.jit import kernel
 from clago_stream.model.refine import regroup
 from clago_stream.model.refine.census import Census
 from clago_stream.model.refine.cover import (
@@ -22,13 +20,13 @@ from clago_stream.model.refine.cover import (
     STIRRED,
     Cover,
     count_in,
-    rename,
-    row_length,
+    members_of,
     row_lengths,
     rows_of,
+    with_labels,
 )
 from clago_stream.model.refine.fit import Refinement
-from clago_stream.model.refine.objective import TOY_NODES, Prices, Tally, worths
+from clago_stream.model.refine.objective import TOY_NODES, Prices, worths
 from clago_stream.model.refine.passes import Passes
 from clago_stream.model.refine.search import Found, Search
 from clago_stream.model.threads import Threads
@@ -46,19 +44,6 @@ LOOSE_DEVIATIONS = 2.0
 LEAST_LOOSE_EDGES = 2.0  # with fewer, a node closes no cycle and cannot pay for its name
 
 
-@kernel
-def members_of(rows: Indices, wanted: Mask) -> Indices:
-    """The nodes that belong to any of the wanted communities."""
-    members, count = np.empty(len(rows), np.int32), 0
-    for node in range(len(rows)):
-        found = False
-        for slot in range(row_length(rows, node)):
-            found |= wanted[rows[node, slot]]
-        members[count] = node
-        count += found
-    return members[:count]
-
-
 def where(mask: NDArray[np.generic]) -> Indices:
     return np.flatnonzero(mask.astype(np.bool_, copy=False)).astype(np.int32)
 
@@ -72,18 +57,6 @@ def _induced(graph: Adjacency, nodes: Indices) -> Adjacency:
     numbers = np.arange(len(nodes), dtype=np.int32)
     weights = weights[inside] if len(weights) else weights
     return Adjacency.of(Batch(numbers, starts, places[inside], weights))
-
-
-def _relabelled(cover: Cover, names: Indices, touched: Mask) -> Cover:
-    """As the batch search's, but only the touched communities' members are counted again."""
-    if touched.any():
-        nodes, kept = members_of(cover.rows, touched), names != FREE
-        count_in(cover, nodes, -1.0)
-        rename(cover, nodes, names, touched)
-        count_in(cover, nodes, 1.0)
-        cover.tally.volumes[cover.tally.sizes < 0.5] = 0  # not what rounding leaves
-        cover.tally.inside[:] = sums_by(names[kept], cover.tally.inside[kept], len(names))
-    return cover
 
 
 class Repair:
@@ -105,13 +78,12 @@ class Repair:
         self.moved = np.zeros(len(cover.rows), np.bool_)
 
     def census(self, nodes: Indices) -> Census:
-        return concatenated(self._passes(nodes).census(self.search.cover, self.search.prices))
+        return self._passes(nodes).census(self.search.cover, self.search.prices)
 
     def new_labels(self, count: int) -> Indices:
-        cover = self.search.cover
-        tally = Tally(*(np.append(each, np.zeros(count)) for each in cover.tally))
-        self.search.cover = cover._replace(tally=tally)
-        return np.arange(len(cover.tally.sizes), len(tally.sizes), dtype=np.int32)
+        first = len(self.search.cover.tally.sizes)
+        self.search.cover = with_labels(self.search.cover, count)
+        return np.arange(first, first + count, dtype=np.int32)
 
     def rewrite(self, nodes: Indices, rows: Indices | int) -> None:
         cover = self.search.cover
@@ -195,17 +167,16 @@ class Repair:
         search, merged = self.search, np.zeros(0, np.int32)
         for rounds_left in reversed(range(MOST_ROUNDS)):
             cover = search.cover
-            members = members_of(cover.rows, worn)
-            census, lengths = self.census(members), np.empty(len(cover.rows), np.int32)
-            lengths[members] = row_lengths(cover.rows[members])  # no other is read
-            cover.tally.inside[worn] = regroup.explained(cover, search.prices, census)[worn]
+            census = self.census(members_of(cover.rows, worn))
+            explained, sharing, _ = regroup.sums(cover, search.prices, census)
+            cover.tally.inside[worn] = explained[worn]
             cover.tally.inside[cover.tally.volumes <= 0] = 0  # or its density would overflow
-            prices = search.prices
+            prices, pieces = search.prices, regroup.Groups.pieces(census, worn)
 
             # Only a worn community has been seen whole, so its view of another counts for both.
-            seen = sp.diags_array(1.0 * worn) @ regroup.half_ties(cover, prices, census, lengths)
+            seen = regroup.half_ties(cover, prices, census, pieces, self._threads)
             half = seen @ sp.diags_array(2.0 - worn)
-            values = worths(prices, cover.tally) - regroup.sharing_costs(cover, census, lengths)
+            values = worths(prices, cover.tally) - sharing
             values[cover.tally.sizes < 1.5] = -np.inf  # inertia must not keep a community of one
             merges = search.plan_merges((half + half.T).tocsr(), np.where(worn, values, np.inf))
             # A split's gain is an estimate: a further round must be able to take it back for good.
@@ -216,7 +187,7 @@ class Repair:
                 return
             merged = np.append(merged, merges.names[merges.touched & (merges.names != FREE)])
             sizes = cover.tally.sizes
-            search.apply_merges(merges, _relabelled)
+            search.apply_merges(merges)
             changed = self._take_flagged(where(cover.flags))
             self.spread(np.union1d(changed, self._swayed_by(changed)))
             worn = search.cover.tally.sizes > 0.5

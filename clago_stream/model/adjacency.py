@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from clago_stream.model.arrays import at
 from clago_stream.model.batch import Batch, Indices, Offsets, Weights
-from clago_stream.model.intrinsics import prefetch
+from clago_stream.model.intrinsics import LANES, load_ints, prefetch, store
 from clago_stream.model.jit import inlined, kernel
 
-_RECORDS_AHEAD = 6  # at a few cache lines each, about as many misses as a core keeps in flight
+_RECORDS_AHEAD = 8  # at a few cache lines each, about as many misses as a core keeps in flight
 _LINE = 16  # neighbours in a 64-byte cache line
 _PREFETCHED = 16 * _LINE  # further into a record, the processor's own prefetcher has taken over
 
@@ -47,17 +48,28 @@ def _copy(source: NDArray[Any], first: Any, target: NDArray[Any], start: Any, en
 
 @inlined
 def _fill(source: Adjacency, records: Indices, taken: Batch) -> None:
+    # Most records of a real graph fit two vectors. Those are moved whole, past the record's end,
+    # which spares the branches of a loop. The next record overwrites the excess.
+    last_first, last_start = len(source.neighbours) - _LINE, len(taken.neighbours) - _LINE
     for place in range(len(records)):
-        coming = records[min(place + _RECORDS_AHEAD, len(records) - 1)]
+        coming = at(records[min(place + _RECORDS_AHEAD, len(records) - 1)])
         first = source.firsts[coming]
-        for step in range(0, min(source.ends[coming] - first, _PREFETCHED) + _LINE - 1, _LINE):
+        prefetch(source.neighbours, first)
+        prefetch(source.neighbours, first + _LINE - 1)
+        for step in range(
+            2 * _LINE - 1, min(source.ends[coming] - first, _PREFETCHED) + _LINE, _LINE
+        ):
             prefetch(source.neighbours, first + step)
-            if len(source.weights):
+        if len(source.weights):
+            for step in range(0, min(source.ends[coming] - first, _PREFETCHED) + LANES, LANES):
                 prefetch(source.weights, first + step)
-                prefetch(source.weights, first + step + _LINE // 2)
-        first = source.firsts[records[place]]
+        first = source.firsts[at(records[place])]
         start, end = taken.starts[place], taken.starts[place + 1]
-        _copy(source.neighbours, first, taken.neighbours, start, end)
+        if end - start <= _LINE and first <= last_first and start <= last_start:
+            store(taken.neighbours, start, load_ints(source.neighbours, first))
+            store(taken.neighbours, start + LANES, load_ints(source.neighbours, first + LANES))
+        else:
+            _copy(source.neighbours, first, taken.neighbours, start, end)
         if len(source.weights):
             _copy(source.weights, first, taken.weights, start, end)
 
@@ -68,7 +80,7 @@ def take(source: Adjacency, records: Indices) -> Batch:
     nodes, starts = np.empty(len(records), np.int32), np.empty(len(records) + 1, np.int64)
     starts[0] = total = 0
     for place in range(len(records)):
-        record = records[place]
+        record = at(records[place])
         nodes[place] = source.nodes[record]
         total += source.ends[record] - source.firsts[record]
         starts[place + 1] = total

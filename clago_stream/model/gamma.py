@@ -21,7 +21,11 @@ class SparseRows(NamedTuple):
     @classmethod
     def of(cls, matrix: sp.csr_array) -> "SparseRows":
         starts = matrix.indptr.astype(np.int64, copy=False)
-        return cls(starts, matrix.indices.astype(np.int32, copy=False), matrix.data)
+        return cls(
+            starts,
+            matrix.indices.astype(np.int32, copy=False),
+            matrix.data.astype(np.float64, copy=False),
+        )
 
 
 @inlined
@@ -86,19 +90,28 @@ def _row_peaks(matrix: sp.csr_array) -> Weights:
 def gamma(counts: sp.csr_array, alpha: float) -> sp.csr_array:
     """Normalise each row, and keep the entries of at least `alpha` times its largest."""
     shares = counts.data / _per_entry(counts, counts.sum(axis=1))
-    shares[counts.data < alpha * _row_peaks(counts)] = 0
+    if alpha:
+        shares[counts.data < alpha * _row_peaks(counts)] = 0
     kept = sp.csr_array((shares, counts.indices.copy(), counts.indptr.copy()), shape=counts.shape)
     kept.eliminate_zeros()
     return kept
 
 
+@kernel
+def _strongest(rows: SparseRows, labels: Indices) -> None:
+    for row in range(len(labels)):
+        best, most = np.int32(NO_COMMUNITY), -np.inf
+        for entry in _entries(rows, row):
+            column, value = rows.columns[entry], rows.values[entry]
+            if value > most or (value == most and column < best):
+                best, most = column, value
+        labels[row] = best
+
+
 def strongest(memberships: sp.csr_array) -> Indices:
     """Each node's largest membership, the first among equals; NO_COMMUNITY if it has none."""
-    labels = np.full(memberships.shape[0], np.iinfo(np.int32).max, np.int32)
-    peaks = memberships.data == _row_peaks(memberships)
-    nodes = np.repeat(np.arange(len(labels)), np.diff(memberships.indptr))
-    np.minimum.at(labels, nodes[peaks], memberships.indices[peaks].astype(np.int32))
-    labels[np.diff(memberships.indptr) == 0] = NO_COMMUNITY
+    labels = np.empty(memberships.shape[0], np.int32)
+    _strongest(SparseRows.of(memberships), labels)
     return labels
 
 

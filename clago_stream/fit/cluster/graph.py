@@ -11,7 +11,7 @@ from clago_stream.fit.cluster import parts
 from clago_stream.fit.cluster.connection import Cluster, Future
 from clago_stream.fit.cluster.parts import Share
 from clago_stream.fit.cluster.passes import ClusterPasses
-from clago_stream.fit.cluster.shard import Shard, describe, reweighed
+from clago_stream.fit.cluster.shard import BLOCKS_A_SHARD, Shard, describe, reweighed
 from clago_stream.fit.replay import Bookmark
 from clago_stream.graph.archives import STANDARD_INPUT
 from clago_stream.graph.notes import announce
@@ -24,8 +24,6 @@ from clago_stream.settings import ReadOptions
 from clago_stream.transport.address import Address
 
 Piece = TypeVar("Piece")
-
-BLOCKS_A_SHARD = 8  # sorting a block takes eight times its size, so this doubles a shard at most
 
 
 def _readers(cluster: Cluster, pieces: Sequence[Piece]) -> list[tuple[str, list[Piece], Share]]:

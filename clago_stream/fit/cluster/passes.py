@@ -1,7 +1,7 @@
 """The client's side of a pass: send what changed, and gather what the shards make of it."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from clago_stream.fit.cluster.shard import News
 from clago_stream.model.arrays import concatenated
 from clago_stream.model.batch import Batch, Indices, Weights
 from clago_stream.model.refine.census import Census
-from clago_stream.model.refine.cover import Changes, Cover, commit, differing_rows, trimmed
+from clago_stream.model.refine.cover import Changes, Cover, commit, row_prints, trimmed
 from clago_stream.model.refine.objective import Prices, Tally
 from clago_stream.model.refine.ties import Ties, folded
 
@@ -35,7 +35,7 @@ class ClusterPasses:
         self._cluster, self._shards = cluster, shards
         self._fit, self._version, self._seed = uuid.uuid4().hex, 0, 0
         # The rows and the tally as the workers have them.
-        self._rows: Indices = np.zeros((0, 0), np.int32)
+        self._prints, self._width = np.zeros(0, np.int64), 0
         self._sums: Weights = np.zeros((0, 0))
 
     def shuffle(self, seed: int) -> None:
@@ -57,8 +57,13 @@ class ClusterPasses:
         parts = self._ask(cover, None, shard.ties)
         return folded(([part] for part in parts), len(cover.tally.sizes))
 
-    def census(self, cover: Cover, prices: Prices) -> list[Census]:
-        return self._ask(cover, None, shard.census, prices)
+    def census(self, cover: Cover, prices: Prices) -> Census:
+        def parts() -> Iterator[Census]:  # a block at a time, or all would be held twice
+            for block in range(shard.BLOCKS_A_SHARD):
+                changed = np.zeros(0, np.int32) if block else None
+                yield from self._ask(cover, changed, shard.census, prices, block)
+
+        return Census.joined(parts(), cover.rows)
 
     def sample(self, part: float) -> list[Batch]:
         places = zip(self._cluster.slots, self._shards, strict=True)
@@ -67,18 +72,22 @@ class ClusterPasses:
 
     def _whole(self, cover: Cover) -> News:
         self._version += 1
-        self._rows, self._sums = cover.rows.copy(), np.array(cover.tally)
+        self._prints, self._width = row_prints(cover.rows), cover.rows.shape[1]
+        self._sums = np.array(cover.tally)
         rows, sums = (None, trimmed(cover.rows), cover.rows.shape[1]), (None, self._sums)
         rest = (cover.count_costs, cover.flags, cover.degrees)
         return News._make((self._fit, self._version, *rows, *sums, *rest))
 
     def _news(self, cover: Cover, changed: Indices | None) -> News:
         """Within a sweep the changed nodes are known, and the flags stay."""
-        if self._rows.shape != cover.rows.shape:
+        if self._width != cover.rows.shape[1]:
             return self._whole(cover)
         self._version += 1
-        nodes = differing_rows(cover.rows, self._rows) if changed is None else changed
-        rows = self._rows[nodes] = cover.rows[nodes]
+        nodes = changed
+        if nodes is None:
+            nodes = np.flatnonzero(row_prints(cover.rows) != self._prints).astype(np.int32)
+        rows = cover.rows[nodes]
+        self._prints[nodes] = row_prints(rows)
         own = (self._fit, self._version, nodes, trimmed(rows), rows.shape[1])
         rest = (cover.count_costs, cover.flags if changed is None else None, None)
         return News._make((*own, *self._changed_sums(cover.tally), *rest))

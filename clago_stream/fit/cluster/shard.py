@@ -19,6 +19,8 @@ from clago_stream.model.refine.ties import Ties
 from clago_stream.model.threads import Threads
 from clago_stream.model.weight_scale import WeightScale
 
+BLOCKS_A_SHARD = 8  # sorting a block takes eight times its size, so this doubles a shard at most
+
 
 class News(NamedTuple):
     """What turns a copy of the cover at the version before into this one.
@@ -148,5 +150,5 @@ def ties(shard: Shard, cover: Cover, threads: Threads) -> Ties:
     return concatenated(shard.passes(threads).ties(cover))
 
 
-def census(shard: Shard, cover: Cover, threads: Threads, prices: Prices) -> Census:
-    return concatenated(shard.passes(threads).census(cover, prices))
+def census(shard: Shard, cover: Cover, threads: Threads, prices: Prices, block: int) -> Census:
+    return Passes(Adjacency.of(shard.blocks[block]), threads).census(cover, prices)

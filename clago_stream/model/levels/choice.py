@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from clago_stream.model.arrays import sums_by
-from clago_stream.model.batch import Weights
-from clago_stream.model.levels.community_graph import Evidence
+from clago_stream.model.batch import Indices, Weights
+from clago_stream.model.levels.community_graph import Evidence, folded
 from clago_stream.model.levels.grouping import Proposal
 
 MOST_LEVELS = 6
@@ -24,6 +24,12 @@ LEAST_CONTINUITY = 0.07  # one between the two saves this for each tie; planted 
 _SHARPEST_LEAK = 0.001  # a few stray edges are as good as none
 
 
+def _parents(lower: Proposal, upper: Proposal) -> Indices:
+    parents = np.empty(len(lower.graph.volumes), np.int32)
+    parents[lower.homes] = upper.homes
+    return parents
+
+
 class _Step(NamedTuple):
     nats: float
     ties: float
@@ -34,16 +40,22 @@ class _Description:
     """The ties, each described by the lowest level at which its ends share a group."""
 
     def __init__(self, nested: list[Proposal], evidence: Evidence) -> None:
-        ties = evidence.ties.tocoo()
-        volumes = nested[0].graph.volumes
-        volumes = evidence.ties.sum(axis=1) + evidence.unlisted * volumes / volumes.sum()
-        parts = volumes / volumes.sum()
-        self._nested, self._sums = nested, []
-        for homes, graph, _ in nested:
-            count, groups = len(graph.volumes), homes[ties.row]
-            inside = sums_by(groups, ties.data * (groups == homes[ties.col]), count) / 2
+        ties, volumes = evidence.ties, nested[0].graph.volumes
+        outside = ties.sum(axis=1)
+        volumes = outside + evidence.unlisted * volumes / volumes.sum()
+        is_own = ties is nested[0].graph.between  # then the proposals have folded them already
+        parts, self._nested = volumes / volumes.sum(), nested
+        inside, self._sums = np.zeros(len(parts)), []
+        for at, (homes, graph, _) in enumerate(nested):
+            count = len(graph.volumes)
+            if at:
+                parents = _parents(nested[at - 1], nested[at])
+                ties = graph.between if is_own else folded(ties, parents, count)
+                whole, outside = sums_by(parents, inside + outside / 2, count), ties.sum(axis=1)
+                inside = whole - outside / 2
             self._sums.append((inside, sums_by(homes, parts, count)))
-        self._sums.append((np.array([(ties.data.sum() + evidence.unlisted) / 2]), np.ones(1)))
+        total = (evidence.ties.data.sum() + evidence.unlisted) / 2
+        self._sums.append((np.array([total]), np.ones(1)))
         self.step = cache(self._step)
 
     def _step(self, lower: int, upper: int) -> _Step:
@@ -51,13 +63,13 @@ class _Description:
         (below, small), (inside, large) = self._sums[lower], self._sums[upper]
         parents = np.zeros(len(small), np.int32)
         if upper < len(self._nested):
-            parents[self._nested[lower].homes] = self._nested[upper].homes
+            parents = _parents(self._nested[lower], self._nested[upper])
 
         def up(values: Weights) -> Weights:
             return sums_by(parents, values, len(large))
 
         ties, chance = inside - up(below), np.square(large) - up(np.square(small))
-        children, used = up(np.sign(small)), (ties > 1e-9) & (chance > 0)
+        children, used = up(np.sign(small)), (ties > 1e-3) & (chance > 0)
         names = (children - 1)[children > 1] @ -np.log(large[children > 1])
         nats = ties[used] @ np.log(ties[used] / chance[used]) - names
         return _Step(float(nats), float(ties.sum()), float(chance.sum()))
@@ -77,7 +89,9 @@ def paying(nested: list[Proposal], evidence: Evidence) -> list[int]:
     if whole < 2:
         return [0]
     strict = _Description(nested, evidence)
-    steps = ((lower, level) for lower in range(whole) for level in range(lower + 1, whole))
+    steps = (
+        (lower, level) for lower in reversed(range(whole)) for level in range(lower + 1, whole)
+    )
     if not any(strict.saving(*step, whole) >= LEAST_SAVING for step in steps):
         return [0]
     description = _Description(nested, evidence._replace(ties=nested[0].graph.between))

@@ -5,19 +5,23 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.sparse as sp
 
-from clago_stream.model.arrays import sums_by
+from clago_stream.model.arrays import grouped, sums_by
 from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.gamma import strongest
-from clago_stream.model.refine.cover import FREE, partition, recount
+from clago_stream.model.refine.cover import partition, with_labels
 from clago_stream.model.refine.passes import Records
 from clago_stream.model.refine.ties import summed
 
 
-def _folded(ties: sp.csr_array, homes: Indices, count: int) -> sp.csr_array:
+def folded(ties: sp.csr_array, homes: Indices, count: int) -> sp.csr_array:
     """The ties between groups. Those within one go."""
-    sources, targets = np.repeat(homes, np.diff(ties.indptr)), homes[ties.indices]
-    apart = sources != targets
-    return sp.csr_array((ties.data[apart], (sources[apart], targets[apart])), shape=(count, count))
+    targets = homes[ties.indices]
+    apart = np.repeat(homes, np.diff(ties.indptr)) != targets
+    renamed = sp.csr_array((ties.data * apart, targets, ties.indptr), shape=(len(homes), count))
+    bounds, members = grouped(homes, count)
+    content = np.ones(len(homes)), members, bounds.astype(np.int32)
+    # A product adds up repeats without sorting them.
+    return sp.csr_array(content, shape=(count, len(homes))) @ renamed
 
 
 class CommunityGraph(NamedTuple):
@@ -42,7 +46,7 @@ class CommunityGraph(NamedTuple):
     def grouped(self, homes: Indices) -> Self:
         """`homes` numbers each community's group, from 0 and with no gaps."""
         count = int(homes.max(initial=-1)) + 1
-        return type(self)(sums_by(homes, self.volumes, count), _folded(self.between, homes, count))
+        return type(self)(sums_by(homes, self.volumes, count), folded(self.between, homes, count))
 
 
 class Evidence(NamedTuple):
@@ -62,8 +66,9 @@ def community_graph(
     """One pass over the edges. `shares` has no empty column."""
     count, unit = shares.shape[1], arcs / float(degrees.sum())
     main, lengths = strongest(shares), np.diff(shares.indptr)
-    labels = np.where(main == FREE, FREE, main + count * (lengths > 1))
-    cover = recount(partition(labels, degrees), 2 * count)
+    labels = np.where(lengths > 1, main + count, main)
+    cover = partition(labels, degrees)
+    cover = with_labels(cover, 2 * count - len(cover.tally.sizes))
     inside, ties = summed(records.ties(cover), 2 * count)
     ties.data *= unit
     volumes = cover.tally.volumes * unit
@@ -74,7 +79,7 @@ def community_graph(
     pairs = mains[further], shares.indices[further]
     shared = sp.csr_array((np.ones(len(pairs[0])), pairs), shape=(count, count))
     shared = shared + shared.T
-    between = _folded(ties, np.tile(np.arange(count, dtype=np.int32), 2), count)
+    between = folded(ties, np.tile(np.arange(count, dtype=np.int32), 2), count)
     # A community that is nobody's main one has no edges here, and follows its members.
     graph = CommunityGraph(volumes[:count] + volumes[count:] + 1e-9, between + 1e-6 * shared)
     single = ties[:count, :count]

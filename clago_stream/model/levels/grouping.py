@@ -4,6 +4,7 @@ The objective itself has no steady way up: as its resolution falls, one communit
 Modularity's charge grows with the square of a group's volume, so groups grow together.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from clago_stream.model.levels.community_graph import CommunityGraph
 
 _ROUNDS = 6  # of moves; later ones change almost nothing
 LEAST_EFFECTIVE_COUNT = 1.3  # below it, one group holds seven eighths of the graph
-_FIRST_STEP = 0.75  # a proposal has at most this part of the communities of the last
+_MANY = 100  # with more groups, longer steps still give more proposals than there are levels
 
 
 class Proposal(NamedTuple):
@@ -77,7 +78,7 @@ def _moved(graph: CommunityGraph, price: float, homes: Indices) -> Indices:
 def _grouping(graph: CommunityGraph, price: float) -> Indices:
     alone = np.arange(len(graph.volumes), dtype=np.int32)
     homes = _moved(graph, price, alone.copy())
-    if homes.max() + 1 > _FIRST_STEP * len(homes):  # so few have met that no two groups would
+    if homes.max() + 1 > 0.75 * len(homes):  # so few have met that no two groups would
         return homes
     above = _moved(graph.grouped(homes), price, alone[: homes.max() + 1].copy())
     return _moved(graph, price, above[homes])
@@ -90,21 +91,21 @@ def _strongest_tie(graph: CommunityGraph) -> float:
 
 
 def proposals(finest: CommunityGraph) -> Iterator[Proposal]:
-    """The finest, and then nested groupings at halving resolutions, up to the connected parts."""
+    """The finest, and then nested groupings at falling resolutions, up to the connected parts."""
     homes, graph = np.arange(len(finest.volumes), dtype=np.int32), finest
     # A higher resolution than this only gathers crumbs, which it gathers too.
     price = 2.0 ** np.ceil(np.log2(finest.effective_count)) / float(finest.volumes.sum())
     yield Proposal(homes, graph, price)
     while graph.between.nnz:
-        while price >= _strongest_tie(graph):
-            price /= 2
         step = _grouping(graph, price)
         if step.max() + 1 < len(step):
             homes, graph = step[homes], graph.grouped(step)
             if graph.effective_count < LEAST_EFFECTIVE_COUNT:
                 return
             yield Proposal(homes, graph, price)
-        price /= 2
+        else:
+            price /= 2 ** max(0, math.floor(math.log2(price / _strongest_tie(graph))))
+        price /= 2 if graph.effective_count < _MANY else 4
 
 
 def _best_partners(graph: CommunityGraph, price: float) -> tuple[Indices, Weights]:

@@ -35,8 +35,8 @@ class BlockPasses:
     def ties(self, cover: Cover) -> list[Ties]:
         return folded((passes.ties(cover) for passes in self._each()), len(cover.tally.sizes))
 
-    def census(self, cover: Cover, prices: Prices) -> list[Census]:
-        return [part for passes in self._each() for part in passes.census(cover, prices)]
+    def census(self, cover: Cover, prices: Prices) -> Census:
+        return Census.joined((passes.census(cover, prices) for passes in self._each()), cover.rows)
 
     def sample(self, part: float) -> list[Batch]:
         return [batch for passes in self._each() for batch in passes.sample(part)]

@@ -3,15 +3,16 @@
 Splits, and merges under overlap, are decided from the samples, so they need no access to the graph.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from clago_stream.model.arrays import scramble
-from clago_stream.model.batch import Batch, Indices
+from clago_stream.model.batch import Batch, Indices, Offsets
 from clago_stream.model.intrinsics import LANES, lane_sum, load_floats, spread, store, where
 from clago_stream.model.jit import inlined, kernel
-from clago_stream.model.refine.cover import FREE, Cover, row_length
+from clago_stream.model.refine.cover import FREE, Cover, row_length, row_lengths
 from clago_stream.model.refine.neighbours import (
     Floats,
     Neighbourhood,
@@ -28,7 +29,7 @@ _STEPS = np.arange(1, DRAWS + 1, dtype=np.float32)
 
 
 class Census(NamedTuple):
-    """An entry for each membership, and one labelled FREE for a node's unexplained edges."""
+    """For each node in turn: an entry for each membership, and one labelled FREE for the rest."""
 
     nodes: Indices
     labels: Indices
@@ -41,6 +42,26 @@ class Census(NamedTuple):
         return cls(
             nodes, labels, np.empty(entries, np.float32), np.empty((entries, DRAWS), np.int32)
         )
+
+    @classmethod
+    def joined(cls, parts: Iterable["Census"], rows: Indices) -> "Census":
+        """Of every node in order, from parts in any order. Only one part is held at a time."""
+        starts = first_entries(row_lengths(rows))
+        whole = cls.with_room(int(starts[-1]))
+        for part in parts:
+            lasts = np.flatnonzero(part.labels == FREE)
+            shifts = starts[part.nodes[lasts] + 1] - 1 - lasts
+            places = np.arange(len(part.nodes)) + np.repeat(shifts, np.diff(lasts, prepend=-1))
+            for target, source in zip(whole, part, strict=True):
+                target[places] = source
+        return whole
+
+
+def first_entries(lengths: Indices) -> Offsets:
+    """Where the entries of nodes with so many memberships begin, and where the last end."""
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths + 1, out=starts[1:])
+    return starts
 
 
 @inlined
@@ -101,8 +122,8 @@ def _share_out(
 @kernel
 def take_census(
     cover: Cover, prices: Prices, batch: Batch, neighbourhood: Neighbourhood, census: Census
-) -> int:
-    """Fill `census`, and return how many entries it has."""
+) -> None:
+    """Fill `census` from its start."""
     entry = 0
     for record in range(len(batch.nodes)):
         node, degree = batch.nodes[record], batch.starts[record + 1] - batch.starts[record]
@@ -112,7 +133,7 @@ def take_census(
             neighbourhood.picked[pick] = cover.rows[node, pick]
         draw_lines(neighbourhood, picks, degree, entries)
         _share_out(cover, prices, neighbourhood, picks, length, census.shares, entry)
-        for pick in range(picks + (census.shares[entry + picks] > 0)):
+        for pick in range(picks + 1):
             census.nodes[entry] = node
             census.labels[entry] = neighbourhood.picked[pick] if pick < picks else FREE
             _draw(
@@ -124,4 +145,3 @@ def take_census(
                 entry,
             )
             entry += 1
-    return entry

@@ -7,8 +7,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from clago_stream.model.adjacency import Adjacency
-from clago_stream.model.arrays import aligned_zeros, at, sums_by
-from clago_stream.model.batch import Indices, Weights
+from clago_stream.model.arrays import aligned_zeros, at, scramble, sums_by
+from clago_stream.model.batch import Indices, Offsets, Weights
 from clago_stream.model.intrinsics import LANES, prefetch
 from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.objective import Tally, add
@@ -113,15 +113,13 @@ def row_lengths(rows: Indices) -> Indices:
 
 
 @kernel
-def differing_rows(rows: Indices, others: Indices) -> Indices:
-    found, count = np.empty(len(rows), np.int32), 0
+def row_prints(rows: Indices) -> Offsets:
+    """A hash of each row, which shows in an eighth of the room whether it has changed."""
+    prints = np.zeros(len(rows), np.int64)
     for row in range(len(rows)):
-        differs = False
-        for slot in range(rows.shape[1]):
-            differs |= rows[row, slot] != others[row, slot]
-        found[count] = row
-        count += differs
-    return found[:count]
+        for slot in range(row_length(rows, row)):
+            prints[row] = scramble(prints[row], rows[row, slot])
+    return prints
 
 
 @kernel
@@ -167,6 +165,36 @@ def renamed(cover: Cover, names: Indices, touched: NDArray[np.bool_]) -> Cover:
     cover = recount(cover, len(used))
     cover.tally.inside[:] = inside
     return cover
+
+
+@kernel
+def members_of(rows: Indices, wanted: NDArray[np.bool_]) -> Indices:
+    """The nodes that belong to any of the wanted communities."""
+    members, count = np.empty(len(rows), np.int32), 0
+    for node in range(len(rows)):
+        found = False
+        for slot in range(row_length(rows, node)):
+            found |= wanted[rows[node, slot]]
+        members[count] = node
+        count += found
+    return members[:count]
+
+
+def relabelled(cover: Cover, names: Indices, touched: NDArray[np.bool_]) -> Cover:
+    """As `renamed`, but gaps stay, and only the touched communities' members are counted again."""
+    if touched.any():
+        nodes, kept = members_of(cover.rows, touched), names != FREE
+        count_in(cover, nodes, -1.0)
+        rename(cover, nodes, names, touched)
+        count_in(cover, nodes, 1.0)
+        cover.tally.volumes[cover.tally.sizes < 0.5] = 0  # not what rounding leaves
+        cover.tally.inside[:] = sums_by(names[kept], cover.tally.inside[kept], len(names))
+    return cover
+
+
+def with_labels(cover: Cover, more: int) -> Cover:
+    """Add that many empty communities."""
+    return cover._replace(tally=Tally(*(np.append(each, np.zeros(more)) for each in cover.tally)))
 
 
 def compacted(cover: Cover) -> Cover:

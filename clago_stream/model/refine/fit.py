@@ -20,7 +20,7 @@ from clago_stream.model.refine.partition_stage import (
 )
 from clago_stream.model.refine.passes import Records
 from clago_stream.model.refine.previous import is_same, take_stock, with_newcomers
-from clago_stream.model.refine.search import QUIET, Found, Search
+from clago_stream.model.refine.search import BRISK, QUIET, THOROUGH, Found, Search
 from clago_stream.model.threads import Threads
 from clago_stream.settings import MAX_COMMUNITIES, ModelSettings, SearchSettings
 
@@ -29,6 +29,7 @@ from clago_stream.settings import MAX_COMMUNITIES, ModelSettings, SearchSettings
 START_RESOLUTIONS = (1.0, 16.0, 4.0, 1.0)
 FINE_CYCLES = 3  # two rounds of splits part four communities that were taken for one
 RESTART_ARCS = 2**19  # by default, restarts fit this many arcs in all: a few tenths of a second
+THOROUGH_ARCS = 2**20  # up to here, a thorough search takes about half a second
 RERUN_INERTIA = 0.5  # nats. Single nodes get none, which would cost accuracy on noisy graphs.
 PARTITION_SPLITS = 2  # rounds, where no overlap stage follows to do them
 
@@ -83,7 +84,13 @@ class Refinement:
 
     def _search(self, cover: Cover, prices: Prices, seed: int, cycle: int = 0) -> Search:
         most = self.model.k or MAX_COMMUNITIES
-        return Search(self.records, self.threads, cover, prices, most, seed, self._report, cycle)
+        is_small = self.arcs <= THOROUGH_ARCS
+        pace = (
+            THOROUGH if is_small or (self.settings.restarts or 1) > 1 or prices.inertia else BRISK
+        )
+        return Search(
+            self.records, self.threads, cover, prices, most, seed, self._report, cycle, pace
+        )
 
     def _first_prices(self, fineness: float = 1.0) -> Prices:
         total = float(self.degrees.sum())

@@ -24,7 +24,7 @@ def fused(counts: sp.csr_array, resolution: float) -> sp.csr_array:
         volumes = steps.sum(axis=1)
         tally = Tally(volumes, np.sign(volumes), steps.diagonal() / 2)
         prices = Prices(total, counts.nnz / total, 0.5, resolution, naming=0.0)
-        merged, _ = merge(with_fitted_noise(prices, tally), tally, off_diagonal(steps))
+        merged, *_ = merge(with_fitted_noise(prices, tally), tally, off_diagonal(steps))
         kept, compact = np.unique(merged, return_inverse=True)
         if len(kept) == len(merged):
             return counts @ partition_matrix(names)

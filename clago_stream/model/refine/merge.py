@@ -1,24 +1,40 @@
 """Merging: whole communities join groups, as nodes join communities."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
-from clago_stream.model.batch import Indices
+from clago_stream.model.arrays import at
+from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.gamma import SparseRows
 from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.move import Votes
-from clago_stream.model.refine.objective import Prices, Tally, add, joined_worth
+from clago_stream.model.refine.objective import Prices, Tally, add, joined_worth, worths
 
 _ROUNDS = 4  # nearly all moves come in the first two, and node sweeps follow
 
 
+class _Groups(NamedTuple):
+    """By group: its sums and worth. By part: its group, and whether a neighbour has moved."""
+
+    tally: Tally
+    worths: Weights
+    homes: Indices
+    is_due: NDArray[np.bool_]
+
+
 @inlined
-def _gain(
-    prices: Prices, parts: Tally, part: int, groups: Tally, group: int, links: float
+def _worth_with(
+    prices: Prices, parts: Tally, part: int, groups: _Groups, group: int, links: float, sign: float
 ) -> float:
-    amounts = (parts.volumes[part], parts.sizes[part], parts.inside[part] + links)
-    after = joined_worth(prices, groups, group, *amounts)
-    return after - joined_worth(prices, groups, group, 0.0, 0.0, 0.0)
+    amounts = (
+        sign * parts.volumes[part],
+        sign * parts.sizes[part],
+        sign * (parts.inside[part] + links),
+    )
+    return joined_worth(prices, groups.tally, group, *amounts)
 
 
 @inlined
@@ -33,48 +49,54 @@ def _regroup(
     parts: Tally,
     between: SparseRows,
     order: Indices,
-    groups: Tally,
-    homes: Indices,
+    groups: _Groups,
     votes: Votes,
     spare: int,
 ) -> None:
+    homes, values = groups.homes, groups.worths
     for _ in range(_ROUNDS):
-        moved = 0
         for part in order:
-            count = 0
-            for tie in range(between.starts[part], between.starts[part + 1]):
-                group = homes[between.columns[tie]]
-                votes.voted[count] = group
-                count += votes.weights[group] == 0
-                votes.weights[group] += between.values[tie]
+            if spare <= 0 or not groups.is_due[part]:
+                continue
+            groups.is_due[part], count = False, 0
+            ties = range(np.uint64(between.starts[part]), np.uint64(between.starts[part + 1]))
+            for tie in ties:
+                group = votes.voted[count] = homes[at(between.columns[tie])]
+                count += votes.weights[at(group)] == 0
+                votes.weights[at(group)] += between.values[tie]
             best = home = homes[part]
-            best_links = votes.weights[home]
-            _shift(parts, part, groups, home, best_links, -1.0)
-            best_gain = _gain(prices, parts, part, groups, home, best_links) + 1e-6
-            best_gain += prices.inertia * parts.sizes[part]
+            best_links = own_links = votes.weights[home]
+            best_worth = left = _worth_with(prices, parts, part, groups, home, own_links, -1.0)
+            best_gain = values[home] - left + 1e-6 + prices.inertia * parts.sizes[part]
             for place in range(count):
                 group = votes.voted[place]
                 links, votes.weights[group] = votes.weights[group], 0
-                gain = _gain(prices, parts, part, groups, group, links)
-                if gain > best_gain and spare > 0:
-                    best, best_links, best_gain = group, links, gain
-            _shift(parts, part, groups, best, best_links, 1.0)
-            homes[part] = best
-            moved += best != home
-            spare -= groups.sizes[home] < 0.5
-        if not moved:
-            break
+                joined = _worth_with(prices, parts, part, groups, group, links, 1.0)
+                if group != home and joined - values[group] > best_gain:
+                    best, best_links, best_worth = group, links, joined
+                    best_gain = joined - values[group]
+            if best != home:
+                _shift(parts, part, groups.tally, home, own_links, -1.0)
+                _shift(parts, part, groups.tally, best, best_links, 1.0)
+                homes[part], values[home], values[best] = best, left, best_worth
+                spare -= groups.tally.sizes[home] < 0.5
+                for tie in ties:
+                    groups.is_due[at(between.columns[tie])] = True
 
 
 def merge(
     prices: Prices, tally: Tally, between: sp.csr_array, at_least: int = 1
-) -> tuple[Indices, Tally]:
-    """Return the community that each one becomes part of, and the sums that result."""
+) -> tuple[Indices, Tally, float]:
+    """Return the community that each one becomes part of, the sums that result, and the gain."""
     count = len(tally.volumes)
     # Small ones first: they join large ones, which then keep their numbers.
     order = np.argsort(tally.volumes, kind="stable").astype(np.int32)
-    groups, homes = Tally(*np.array(tally)), np.arange(count, dtype=np.int32)
+    alone = np.arange(count, dtype=np.int32)
+    groups = _Groups(
+        Tally(*np.array(tally)), worths(prices, tally), alone, np.ones(count, np.bool_)
+    )
     votes = Votes(np.zeros(count), np.empty(count + 1, np.int32))
     spare = int(np.sum(tally.sizes > 0.5)) - at_least
-    _regroup(prices, tally, SparseRows.of(between), order, groups, homes, votes, spare)
-    return homes, groups
+    before = groups.worths.sum()
+    _regroup(prices, tally, SparseRows.of(between), order, groups, votes, spare)
+    return groups.homes, groups.tally, float(groups.worths.sum() - before)

@@ -11,6 +11,7 @@ from clago_stream.model.intrinsics import prefetch
 from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.cover import FREE, Changes, Cover, apply_change
 from clago_stream.model.refine.objective import Prices, inertia_of_node, joined_worth
+from clago_stream.model.threads import Threads
 
 _ARCS_AHEAD = 48  # labels are 4 bytes a node and mostly come from the last-level cache
 
@@ -27,6 +28,12 @@ class Votes(NamedTuple):
     weights: Weights
     voted: Indices
 
+    @classmethod
+    def of(cls, threads: Threads, community_count: int) -> "Votes":
+        """This thread's own."""
+        room = community_count + 2
+        return cls(threads.zeros("votes", room, np.float64), threads.zeros("voted", room, np.int32))
+
 
 class Leaders(NamedTuple):
     labels: Indices
@@ -38,16 +45,21 @@ class Leaders(NamedTuple):
 
 
 @inlined
+def vote(votes: Votes, count: int, label: int, weight: float) -> int:
+    """Add a weight above 0 to a label. Return how many labels are now listed."""
+    before = votes.weights[at(label + 1)]
+    votes.weights[at(label + 1)] = before + weight
+    votes.voted[np.uint64(count)] = label
+    return count + int(before == 0)
+
+
+@inlined
 def cast_votes(labels: Indices, batch: Batch, span: range, votes: Votes) -> int:
     """Sum the arcs' weights by the label at their far end, and list the labels met."""
     count, last = 0, np.uint64(len(batch.neighbours) - 1)
     for arc in span:
         prefetch(labels, batch.neighbours[min(arc + np.uint64(_ARCS_AHEAD), last)])
-        label = labels[at(batch.neighbours[arc]), 0]
-        before = votes.weights[at(label + 1)]
-        votes.weights[at(label + 1)] = before + weight_of(batch, arc)
-        votes.voted[np.uint64(count)] = label
-        count += before == 0
+        count = vote(votes, count, labels[at(batch.neighbours[arc]), 0], weight_of(batch, arc))
     return count
 
 

@@ -63,8 +63,9 @@ def worth(prices: Prices, volume: float, size: float, inside: float) -> float:
     if size < 0.5 or volume <= 0:
         return 0.0
     names = prices.naming * (size - 1) - tilt(prices) * volume
-    edges = prices.unit * inside * math.log(1 + odds(prices, volume))
-    return edges - names * math.log(prices.total / volume) - prices.founding
+    # In the first sweeps, which are the longest, one term or both are 0.
+    edges = prices.unit * inside * math.log(1 + odds(prices, volume)) if inside else 0.0
+    return edges - (names * math.log(prices.total / volume) if names else 0.0) - prices.founding
 
 
 @inlined

@@ -3,13 +3,12 @@
 import numpy as np
 import scipy.sparse as sp
 
-from clago_stream.model.arrays import concatenated
-from clago_stream.model.batch import Indices, Weights
+from clago_stream.model.batch import Weights
 from clago_stream.model.refine import regroup
 from clago_stream.model.refine.census import Census
 from clago_stream.model.refine.cover import DUE, FREE, fit_count_costs, row_lengths
 from clago_stream.model.refine.objective import with_fitted_noise, worths
-from clago_stream.model.refine.search import QUIET, Found, Search
+from clago_stream.model.refine.search import Found, Merges, Search
 
 SWEEPS = 6  # in a cycle; LFR graphs settle in three to five
 MOST_CYCLES = 12  # a guard: the gain of a cycle ends most searches within four
@@ -22,28 +21,42 @@ def _reprice_counts(search: Search) -> bool:
     lengths, costs = row_lengths(cover.rows), cover.count_costs
     before = costs - costs[1]
     fit_count_costs(cover, lengths)
-    dearer = (costs - costs[1] - before > NOTICEABLE)[lengths] & (lengths > 1)
+    is_dearer = (costs - costs[1] - before > NOTICEABLE) & (np.arange(len(costs)) > 1)
+    if not is_dearer.any():
+        return True
+    dearer = np.flatnonzero(is_dearer[lengths])
     cover.flags[dearer] |= DUE
-    return search.is_few(int(dearer.sum()))
+    return search.is_few(len(dearer))
 
 
-def shares_of(search: Search, census: Census, rows: Indices, row_count: int) -> sp.csr_array:
-    """The weight that each membership explains. `rows` gives each entry's row in the result."""
+def shares_of(search: Search, census: Census) -> sp.csr_array:
+    """The weight that each membership explains, with a row for each node of the census."""
     kept = census.labels != FREE
+    lasts = np.flatnonzero(~kept)
+    starts = np.append(0, lasts - np.arange(len(lasts))).astype(np.int32)
     # The trace keeps a membership whose edges have all just moved away.
     shares = (census.shares[kept] + np.float64(1e-30)) / search.prices.unit
-    shape = (row_count, len(search.cover.tally.sizes))
-    return sp.csr_array((shares, (rows[kept], census.labels[kept])), shape=shape)
+    shape = (len(lasts), len(search.cover.tally.sizes))
+    return sp.csr_array((shares, census.labels[kept], starts), shape=shape)
 
 
-def weigh(search: Search, census: Census, lengths: Indices) -> tuple[float, Weights]:
+def weigh(search: Search, census: Census) -> tuple[float, Weights]:
     """Refit the sums and the noise to a whole census. Return the nats and the sharing costs."""
     cover = search.cover
-    cover.tally.inside[:] = regroup.explained(cover, search.prices, census)
+    cover.tally.inside[:], sharing, placed = regroup.sums(cover, search.prices, census)
     search.prices = with_fitted_noise(search.prices, cover.tally)
-    sharing = regroup.sharing_costs(cover, census, lengths)
-    nats = search.nats() - sharing.sum() - cover.count_costs[1] * np.count_nonzero(lengths)
-    return float(nats), sharing
+    return float(search.nats() - sharing.sum() - cover.count_costs[1] * placed), sharing
+
+
+def _regroup(search: Search, census: Census, sharing: Weights) -> tuple[Merges, int]:
+    """Plan the merges, and split what does not merge. Return the plan and the members that move."""
+    cover, prices, threads = search.cover, search.prices, search.threads
+    pieces = regroup.Groups.pieces(census, cover.tally.sizes > 0.5)
+    half = regroup.half_ties(cover, prices, census, pieces, threads)
+    values = worths(prices, cover.tally) - sharing
+    planned = threads.beside(lambda: search.plan_merges(half + half.T, values))
+    splits, merges = search.find_splits(census, pieces), planned()
+    return merges, round(merges.moved) + search.apply_splits(census, splits, ~merges.touched)
 
 
 def find_overlap(search: Search, most_cycles: int = MOST_CYCLES) -> Found:
@@ -53,25 +66,21 @@ def find_overlap(search: Search, most_cycles: int = MOST_CYCLES) -> Found:
         for _ in range(SWEEPS):
             if search.sweep() & _reprice_counts(search):
                 break
-        cover, noise = search.cover, search.prices.noise
-        census = concatenated(search.records.census(cover, search.prices))
-        lengths = row_lengths(cover.rows)
-        nats, sharing = weigh(search, census, lengths)
+        noise, census = search.prices.noise, search.records.census(search.cover, search.prices)
+        nats, sharing = weigh(search, census)
         search.cycle += 1
         search.after_pass(search)
         gained = np.inf if best is None else nats - best.nats
         if best is None or gained > 0:
-            shares = shares_of(search, census, census.nodes, len(cover.rows))
-            best = Found(shares, nats, search.prices.noise)
-        if gained <= QUIET * abs(nats) or search.cycle >= most_cycles:
+            best = Found(shares_of(search, census), nats, search.prices.noise)
+        if gained <= search.pace.least_gain * abs(nats) or search.cycle >= most_cycles:
             return best
 
-        half = regroup.half_ties(cover, search.prices, census, lengths)
-        merges = search.plan_merges(half + half.T, worths(search.prices, cover.tally) - sharing)
-        moved = merges.moved + search.split(census, ~merges.touched)
+        merges, moved = _regroup(search, census, sharing)
         # Less noise makes an unexplained edge worth more, so those who have one think again.
-        dearer = np.log(noise / search.prices.noise) > NOTICEABLE
-        loose = census.nodes[(census.labels == FREE) & dearer]
+        loose = census.nodes[:0]
+        if np.log(noise / search.prices.noise) > NOTICEABLE:
+            loose = census.nodes[(census.labels == FREE) & (census.shares > 0)]
         if search.is_few(moved + len(loose)):
             return best
         del census

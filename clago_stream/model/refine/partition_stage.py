@@ -4,12 +4,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from clago_stream.model.arrays import concatenated, sums_by
+from clago_stream.model.arrays import sums_by
 from clago_stream.model.gamma import partition_matrix
 from clago_stream.model.refine.cover import DUE, FREE, compacted, renamed
 from clago_stream.model.refine.merge import merge
 from clago_stream.model.refine.objective import TOY_NODES, Tally, nats, with_fitted_noise, worths
-from clago_stream.model.refine.search import QUIET, Found, Search
+from clago_stream.model.refine.search import QUIET, Found, Merges, Search
 from clago_stream.model.refine.ties import summed
 
 SWEEPS = 3  # in a cycle; by then merges do more than another sweep would
@@ -18,6 +18,7 @@ MOST_CYCLES = 60  # a guard: each cycle of merges at least halves a chain
 # Names are free at first and reach their price over these cycles. At the full price, a node with
 # one edge to each of several communities joins the largest, and a noisy graph would collapse.
 CHEAP_CYCLES = 2
+CLEAR_NOISE = 0.5  # above it, small gains can still add up to the whole structure
 
 
 def _cycle(search: Search) -> sp.csr_array:
@@ -40,7 +41,7 @@ def _shrink(search: Search, between: sp.csr_array, charge: float) -> float:
     target, alone = max(most, len(tally.sizes) * 3 // 4), np.diff(between.indptr) == 0
     while True:
         prices = search.prices._replace(founding=charge)
-        names, groups = merge(prices, tally, between, at_least=most)
+        names, groups, _ = merge(prices, tally, between, at_least=most)
         count, values = int(np.sum(groups.sizes > 0.5)), worths(prices, tally)
         failing = np.flatnonzero(alone & (values < 0))
         failing = failing[np.argsort(values[failing], kind="stable")][: max(0, count - most)]
@@ -49,6 +50,15 @@ def _shrink(search: Search, between: sp.csr_array, charge: float) -> float:
             search.cover = renamed(search.cover, names, np.ones(len(names), np.bool_))
             return charge
         charge *= 1.5
+
+
+def _is_start_enough(search: Search, merges: Merges) -> bool:
+    return (
+        search.cycle >= CHEAP_CYCLES
+        and search.prices.noise < CLEAR_NOISE
+        and search.count <= search.most_communities
+        and merges.gain < search.pace.least_merged * abs(search.nats())
+    )
 
 
 def find_partition(search: Search, split_rounds: int) -> sp.csr_array:
@@ -60,6 +70,9 @@ def find_partition(search: Search, split_rounds: int) -> sp.csr_array:
         between = _cycle(search)
         merges = search.plan_merges(between, worths(search.prices, search.cover.tally))
         gained, before = search.nats() - before, search.nats()
+        if not split_rounds and _is_start_enough(search, merges):
+            search.prices = search.prices._replace(naming=search.full_naming)
+            return between
         stalled = search.is_few(merges.moved) and gained <= QUIET * abs(before)
         if naming < 1 or (merges.moved and not stalled and search.cycle < MOST_CYCLES):
             search.apply_merges(merges)
@@ -71,7 +84,7 @@ def find_partition(search: Search, split_rounds: int) -> sp.csr_array:
         split_rounds -= 1
         if split_rounds < 0:
             break
-        census = concatenated(search.records.census(search.cover, search.prices))
+        census = search.records.census(search.cover, search.prices)
         if not search.split(census, np.ones(len(merges.names), np.bool_)):
             break
     charge = 1.0

@@ -10,7 +10,7 @@ from clago_stream.model.adjacency import Adjacency, take
 from clago_stream.model.arrays import first_rows, grouped
 from clago_stream.model.batch import Batch, Indices
 from clago_stream.model.refine.census import Census, take_census
-from clago_stream.model.refine.cover import Changes, Cover, commit, find_due, no_changes
+from clago_stream.model.refine.cover import FREE, Changes, Cover, commit, find_due, no_changes
 from clago_stream.model.refine.move import RIVALS, Leaders, Votes, move_nodes
 from clago_stream.model.refine.neighbours import Neighbourhood
 from clago_stream.model.refine.objective import Prices
@@ -21,8 +21,8 @@ from clago_stream.model.threads import Threads, cuts
 # A piece is one thread's work at a time: about a millisecond, and its copy stays in the cache.
 ARCS_A_PIECE = 2**17
 # The pieces of a round all see the rows as they were before it, so their order cannot matter.
-ROUNDS = 24
-PIECES_A_ROUND = 4
+ROUNDS = 12
+_ARCS_A_RECORD = 16  # a record costs as much as that many of its arcs
 _GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly
 
 
@@ -38,7 +38,7 @@ class Records(Protocol):
     def ties(self, cover: Cover) -> list[Ties]:
         """Weigh the arcs inside and between the communities of a partition."""
 
-    def census(self, cover: Cover, prices: Prices) -> list[Census]:
+    def census(self, cover: Cover, prices: Prices) -> Census:
         """Share each node's edges out among its memberships."""
 
     def sample(self, part: float) -> list[Batch]:
@@ -53,39 +53,36 @@ class Passes:
         self._lengths = records.ends - records.firsts
         self._arcs = int(self._lengths.sum())
         # With too little to share out, one thread applies each change at once.
-        self._at_once = self._arcs < rounds * ARCS_A_PIECE // 8
+        self._at_once = self._arcs < rounds * ARCS_A_PIECE // 4
+        self._longest = int(self._lengths.max(initial=0))
         self._in_order = self._pieces(np.arange(len(self._lengths), dtype=np.int32))
-        self._rounds = [np.arange(len(self._lengths), dtype=np.int32)]
+        self._rounds = [self._in_order]
 
     def shuffle(self, seed: int) -> None:
         random = np.random.default_rng(seed)
         if self._at_once:
-            self._rounds = [random.permutation(len(self._lengths)).astype(np.int32)]
+            self._rounds = [[random.permutation(len(self._lengths)).astype(np.int32)]]
         else:
             turns = random.integers(0, self._round_count, len(self._lengths), np.int32)
             bounds, order = grouped(turns, self._round_count)
-            self._rounds = np.split(order, bounds[1:-1])
+            self._rounds = self._threads.map(self._pieces, np.split(order, bounds[1:-1]))
 
     def _pieces(self, records: Indices) -> list[Indices]:
-        loads = np.append(0, np.cumsum(self._lengths[records]))
+        """Of equal work, and as many for each thread."""
         if self._at_once or not len(records):
             return [records]
-        load = min(ARCS_A_PIECE, max(ARCS_A_PIECE // 16, int(loads[-1]) // PIECES_A_ROUND))
-        return np.split(records, cuts(loads, load)[1:-1])
+        loads, threads = np.cumsum(self._lengths[records] + _ARCS_A_RECORD), self._threads.count
+        count = threads * -(-int(loads[-1]) // (threads * ARCS_A_PIECE))
+        pieces = np.split(records, np.searchsorted(loads, np.arange(1, count) * loads[-1] // count))
+        return [piece for piece in pieces if len(piece)]
 
-    def _votes(self, cover: Cover) -> Votes:
-        room = len(cover.tally.volumes) + 2
-        zeros = self._threads.zeros
-        return Votes(zeros("votes", room, np.float64), zeros("voted", room, np.int32))
-
-    def _neighbourhood(self, cover: Cover, batch: Batch, picks: int) -> Neighbourhood:
+    def _neighbourhood(self, cover: Cover, picks: int) -> Neighbourhood:
         line_of = self._threads.zeros("line_of", len(cover.tally.volumes), np.int32)
-        longest = int(np.diff(batch.starts).max(initial=0))
-        return Neighbourhood.with_room(longest, cover.rows.shape[1], picks, line_of)
+        return Neighbourhood.with_room(self._longest, cover.rows.shape[1], picks, line_of)
 
     def _visit(self, cover: Cover, prices: Prices, at_once: bool, records: Indices) -> Changes:
         batch = take(self._records, records)
-        votes, width = self._votes(cover), cover.rows.shape[1]
+        votes, width = Votes.of(self._threads, len(cover.tally.sizes)), cover.rows.shape[1]
         changes = no_changes(len(batch.nodes), width)
         if width == 1:
             rivals = Leaders.with_room(RIVALS)
@@ -93,7 +90,7 @@ class Passes:
         else:
             picks = 2 * width
             offers = Offers.with_room(picks)
-            scratch = (votes, self._neighbourhood(cover, batch, picks), offers)
+            scratch = (votes, self._neighbourhood(cover, picks), offers)
             count = choose_memberships(cover, prices, batch, scratch, changes, at_once)
         return first_rows(changes, count)
 
@@ -106,9 +103,13 @@ class Passes:
 
     def visit(self, cover: Cover, prices: Prices, due: NDArray[np.bool_]) -> int:
         """Apply the step to the marked records, and return how many changed."""
-        changed, step = 0, partial(self._visit, cover, prices, self._at_once)
-        for records in self._rounds:
-            for changes in self._threads.map(step, self._pieces(records[due[records]])):
+
+        def step(records: Indices) -> Changes:
+            return self._visit(cover, prices, self._at_once, records.compress(due.take(records)))
+
+        changed = 0
+        for pieces in self._rounds:
+            for changes in self._threads.map(step, pieces):
                 changed += len(changes.nodes)
                 if not self._at_once:
                     commit(cover, changes)
@@ -131,20 +132,29 @@ class Passes:
         def find(records: Indices) -> Ties:
             batch = take(self._records, records)
             ties = Ties.with_room(len(records), len(batch.neighbours))
-            count = find_ties(cover.rows, batch, self._votes(cover), ties)
+            count = find_ties(
+                cover.rows, batch, Votes.of(self._threads, len(cover.tally.sizes)), ties
+            )
             return first_rows(ties, count)
 
         return self._threads.map(find, np.split(order, bounds[cuts(loads, ARCS_A_PIECE)[1:-1]]))
 
-    def census(self, cover: Cover, prices: Prices) -> list[Census]:
-        def count(records: Indices) -> Census:
-            batch, width = take(self._records, records), cover.rows.shape[1]
-            census = Census.with_room(len(records) * (width + 1))
-            neighbourhood = self._neighbourhood(cover, batch, width)
-            entries = take_census(cover, prices, batch, neighbourhood, census)
-            return first_rows(census, entries)
+    def census(self, cover: Cover, prices: Prices) -> Census:
+        def count(records: Indices) -> int:
+            rows = cover.rows.take(self._records.nodes.take(records), axis=0)
+            return len(records) + int(np.count_nonzero(rows != FREE))
 
-        return self._threads.map(count, self._in_order)
+        def fill(place: int) -> None:
+            part = Census._make(each[starts[place] : starts[place + 1]] for each in census)
+            neighbourhood = self._neighbourhood(cover, cover.rows.shape[1])
+            take_census(
+                cover, prices, take(self._records, self._in_order[place]), neighbourhood, part
+            )
+
+        starts = np.cumsum([0, *self._threads.map(count, self._in_order)])
+        census = Census.with_room(starts[-1])
+        self._threads.map(fill, range(len(self._in_order)))
+        return census
 
     def sample(self, part: float) -> list[Batch]:
         draws = self._records.nodes * _GOLDEN_RATIO % 1

@@ -4,8 +4,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from clago_stream.model import gamma
-from clago_stream.model.arrays import concatenated
-from clago_stream.model.refine.cover import row_lengths
 from clago_stream.model.refine.objective import with_fitted_noise
 from clago_stream.model.refine.overlap_stage import weigh
 from clago_stream.model.refine.search import Search
@@ -40,8 +38,7 @@ def take_stock(search: Search) -> None:
     """Weigh a cover that was found elsewhere: a sweep needs the sums inside, and the noise."""
     cover = search.cover
     if cover.rows.shape[1] > 1:
-        census = concatenated(search.records.census(cover, search.prices))
-        weigh(search, census, row_lengths(cover.rows))
+        weigh(search, search.records.census(cover, search.prices))
     else:
         cover.tally.inside[:], _ = summed(search.records.ties(cover), len(cover.tally.sizes))
         search.prices = with_fitted_noise(search.prices, cover.tally)

@@ -1,26 +1,25 @@
 """Splitting: a community falls into its connected parts, or into two halves if that pays."""
 
 import math
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from clago_stream.model.arrays import at, grouped, scramble
-from clago_stream.model.batch import Indices, Offsets
+from clago_stream.model.arrays import at, scramble
+from clago_stream.model.batch import Indices
 from clago_stream.model.intrinsics import gather, lane_sum, load_ints, spread, store, where
 from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.census import DRAWS, Census
 from clago_stream.model.refine.cover import Cover, row_length
 from clago_stream.model.refine.neighbours import Floats
 from clago_stream.model.refine.objective import Prices, odds, worth
-from clago_stream.model.threads import Threads, cuts
+from clago_stream.model.refine.regroup import Groups
+from clago_stream.model.threads import Threads
 
 # Each averaging shrinks noise to about a third against a real division, so eight bring one out
 # of a million members. The votes then sharpen its border.
 _AVERAGINGS, _VOTES = 8, 2
-_MEMBERS_A_PIECE = 2**15  # a few milliseconds of one thread's work
 
 
 class Members(NamedTuple):
@@ -158,15 +157,12 @@ def _find_splits(
     cover: Cover,
     prices: Prices,
     census: Census,
-    groups: tuple[Offsets, Indices],
+    groups: Groups,
     members: Members,
     seed: int,
     leaders: Indices,
 ) -> None:
-    """For each entry of a community that splits, set `leaders` to the first entry of its part.
-
-    `groups` gives the bounds and the entries of whole communities.
-    """
+    """For each entry of a community that splits, set `leaders` to the first entry of its part."""
     bounds, grouped = groups
     for group in range(len(bounds) - 1):
         entries, size = (
@@ -192,32 +188,32 @@ def _find_splits(
 
 
 def find_splits(
-    cover: Cover,
-    prices: Prices,
-    census: Census,
-    wanted: NDArray[np.bool_],
-    threads: Threads,
-    seed: int,
-) -> tuple[Indices, Indices]:
-    """Try the wanted communities, whose members must all be in the census.
+    cover: Cover, prices: Prices, census: Census, pieces: list[Groups], threads: Threads, seed: int
+) -> Indices:
+    """By entry: the first entry of its part if its community splits, and otherwise -1."""
+    leaders = np.full(len(census.labels), -1, np.int32)
 
-    Return the entries that leave, and their new communities, numbered from 0. The largest part
-    stays.
-    """
-    tried = np.append(wanted, False)[census.labels]
-    bounds, order = grouped(np.where(tried, census.labels + 1, 0), len(wanted) + 1)
-    bounds, leaders = bounds[1:], np.full(len(tried), -1, np.int32)
-
-    def split(span: tuple[int, int]) -> None:
-        piece = bounds[span[0] : span[1] + 1]
+    def split(groups: Groups) -> None:
         number_of = threads.zeros("number_of", len(cover.rows), np.int32)
-        members = Members.with_room(int(np.diff(piece).max()), number_of)
-        _find_splits(cover, prices, census, (piece, order), members, seed, leaders)
+        members = Members.with_room(int(np.diff(groups.bounds).max()), number_of)
+        _find_splits(cover, prices, census, groups, members, seed, leaders)
 
-    threads.map(split, list(pairwise(cuts(bounds - bounds[0], _MEMBERS_A_PIECE))))
+    threads.map(split, pieces)
+    return leaders
+
+
+def leavers(census: Census, leaders: Indices, wanted: NDArray[np.bool_]) -> tuple[Indices, Indices]:
+    """The entries that leave the wanted communities, and their new ones, numbered from 0.
+
+    The largest part stays.
+    """
     entries = np.flatnonzero(leaders >= 0)
-    firsts, parts, sizes = np.unique(leaders[entries], return_inverse=True, return_counts=True)
-    by_size = np.argsort(-sizes, kind="stable")
+    entries = entries[wanted[census.labels[entries]]]
+    firsts = entries[leaders[entries] == entries]
+    places = np.empty(len(leaders), np.int32)
+    places[firsts] = np.arange(len(firsts))
+    parts = places[leaders[entries]]
+    by_size = np.argsort(-np.bincount(parts), kind="stable")
     leaves = np.ones(len(firsts), np.bool_)
     leaves[by_size[np.unique(census.labels[firsts][by_size], return_index=True)[1]]] = False
     numbers = np.cumsum(leaves, dtype=np.int32) - 1

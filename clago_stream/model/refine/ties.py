@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from clago_stream.model.arrays import concatenated, first_rows, grouped, sums_by
 from clago_stream.model.batch import Batch, Indices, Weights
-from clago_stream.model.jit import kernel
+from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.cover import FREE
 from clago_stream.model.refine.move import Leaders, Votes, cast_votes, count_votes
 
@@ -31,6 +31,16 @@ class Ties(NamedTuple):
         return cls(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
 
 
+@inlined
+def keep_heaviest(votes: Votes, count: int, source: int, ties: Ties, end: int) -> int:
+    """Add a community's ties at `end`, and clear the votes. Return where they end."""
+    room = slice(end, end + TIES_KEPT)
+    kept = count_votes(votes, count, 0.0, Leaders(ties.targets[room], ties.weights[room]))
+    for place in range(end, end + kept):
+        ties.sources[place] = source
+    return end + kept
+
+
 @kernel
 def find_ties(labels: Indices, batch: Batch, votes: Votes, ties: Ties) -> int:
     """Fill `ties` from records that are grouped by label, and return how many there are."""
@@ -41,16 +51,12 @@ def find_ties(labels: Indices, batch: Batch, votes: Votes, ties: Ties) -> int:
             record += 1
         span = range(np.uint64(first_arc), np.uint64(batch.starts[record]))
         count = cast_votes(labels, batch, span, votes)
-        start = end
-        if votes.weights[source + 1] > 0:
-            ties.targets[end], ties.weights[end] = source, votes.weights[source + 1]
-            votes.weights[source + 1] = 0
+        if votes.weights[source + 1] > 0 and source != FREE:
+            ties.sources[end] = ties.targets[end] = source
+            ties.weights[end], votes.weights[source + 1] = votes.weights[source + 1], 0
             end += 1
-        room = slice(end, end + TIES_KEPT)
-        end += count_votes(votes, count, 0.0, Leaders(ties.targets[room], ties.weights[room]))
-        for place in range(start, end):
-            ties.sources[place] = source
-        end = start if source == FREE else end
+        kept = keep_heaviest(votes, count, source, ties, end)
+        end = end if source == FREE else kept
     return end
 
 
@@ -80,11 +86,18 @@ def _heaviest(ties: Ties, count: int) -> Ties:
 def summed(parts: Sequence[Ties], community_count: int) -> tuple[Weights, sp.csr_array]:
     """The weight of the edges inside each community, and of those between each pair."""
     sources, targets, weights = concatenated(parts)
-    within = sources == targets
+    within = np.flatnonzero(sources == targets)
     inside = sums_by(sources[within], weights[within], community_count) / 2
-    pairs = (weights[~within], (sources[~within], targets[~within]))
-    between = sp.csr_array(pairs, shape=(community_count, community_count))
+    weights[within] = 0
+    between = as_matrix(Ties(sources, targets, weights), community_count)
     return inside, between.maximum(between.T)
+
+
+def as_matrix(ties: Ties, count: int) -> sp.csr_array:
+    """Pairs may repeat, and rows are not sorted: scipy's sums and maxima need neither mended."""
+    starts, order = grouped(ties.sources, count)
+    content = ties.weights[order], ties.targets[order], starts.astype(np.int32)
+    return sp.csr_array(content, shape=(count, count))
 
 
 def off_diagonal(matrix: sp.csr_array) -> sp.csr_array:
