@@ -8,6 +8,7 @@ demo: .venv/with-all .venv/kernels
 	$(BIN)/clago demo
 
 test: .venv/with-test .venv/kernels
+	$(BIN)/clago compile
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
 
 test-kafka: .venv/with-test .venv/kernels .venv/kafka

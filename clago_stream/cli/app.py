@@ -4,6 +4,7 @@ import gc
 import logging
 import os
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -13,6 +14,7 @@ from typer.core import TyperGroup
 from clago_stream.cli.console import logs_json, set_log_format, start_logging
 from clago_stream.cli.flags.groups import GroupedHelp
 from clago_stream.cli.flags.kubernetes import forget_service_links
+from clago_stream.cli.rehearsal import helped
 from clago_stream.errors import ClagoError, InputError
 
 # Each is the function of that name in the module of that name, in the order `--help` shows.
@@ -27,7 +29,9 @@ COMMANDS = (
     "generate",
     "score",
     "report",
+    "compile",
 )
+_FITTING = ("demo", "run", "finalize", "track")
 
 logger = logging.getLogger(__name__)
 
@@ -99,7 +103,8 @@ def main() -> None:
     forget_service_links()
     try:
         set_log_format(os.environ.get("CLAGO_LOG_FORMAT") or "plain")
-        build_app()(prog_name="clago")
+        with helped("fit") if set(sys.argv[1:2]) & set(_FITTING) else nullcontext():
+            build_app()(prog_name="clago")
     except (ClagoError, OSError) as error:
         logger.error("%s", error)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 
 from clago_stream.errors import InputError
+from clago_stream.model.compiling import watching
 
 PROGRESS_SECONDS = 10.0  # short commands stay quiet, and a day's log stays under a megabyte
 
@@ -69,6 +70,14 @@ class _ProgressLines:
     def __init__(self, title: str) -> None:
         self._title = title
         self._last: tuple[float, int] | None = None
+        self._kernels, self._said = 0, time.monotonic()
+
+    def on_compiling(self, is_compiling: bool) -> None:
+        """A rate over time spent compiling would mean nothing, so the count starts again."""
+        self._last, self._kernels = None, self._kernels + (not is_compiling)
+        if is_compiling and time.monotonic() - self._said >= PROGRESS_SECONDS:
+            self._said = time.monotonic()
+            logger.info(f"Compiling kernels: {self._kernels} are ready.")
 
     def __call__(self, done: int, total: int | None) -> None:
         now = time.monotonic()
@@ -91,7 +100,9 @@ class _ProgressLines:
 def progress(title: str) -> Iterator[Report]:
     """Yield `report(done, total)`, which moves a bar or logs lines. The total may be unknown."""
     if logs_json() or not sys.stderr.isatty():
-        yield _ProgressLines(title)
+        lines = _ProgressLines(title)
+        with watching(lines.on_compiling):
+            yield lines
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
@@ -99,4 +110,6 @@ def progress(title: str) -> Iterator[Report]:
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(title, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        titles = {True: "Compiling kernels", False: title}
+        with watching(lambda is_compiling: bar.update(task, description=titles[is_compiling])):
+            yield lambda done, total: bar.update(task, completed=done, total=total)

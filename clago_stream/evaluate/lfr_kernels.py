@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clago_stream.model.batch import Indices, Offsets
-from clago_stream.model.jit import inlined, kernel
+from clago_stream.model.jit import allocating_kernel, inlined, kernel
 
 Random = NDArray[np.uint64]  # one word of SplitMix64 state
 
@@ -142,7 +142,7 @@ def _join(
     return False
 
 
-@kernel
+@allocating_kernel
 def match(wiring: Wiring, groups: Lists, shares: Indices, external: bool, patience: int) -> int:
     """Pair stubs at random within each group, and return the number of edges made.
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from clago_stream.model.adjacency import Adjacency
 from clago_stream.model.batch import Indices, Offsets, Weights
-from clago_stream.model.jit import kernel
+from clago_stream.model.jit import allocating_kernel
 from clago_stream.model.refine.cover import FREE, holds, members_of, row_length
 
 CORE = 20  # members
@@ -48,7 +48,7 @@ def memberships_in(rows: Indices, wanted: NDArray[np.bool_]) -> tuple[Indices, I
     return nodes[places], own[places, slots]
 
 
-@kernel
+@allocating_kernel
 def weight_inside(graph: Adjacency, rows: Indices, nodes: Indices, labels: Indices) -> Weights:
     """The weight of each node's edges to the members of the label beside it."""
     inside = np.zeros(len(nodes))

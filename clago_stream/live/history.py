@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from clago_stream.model.adjacency import Adjacency
 from clago_stream.model.arrays import scramble, with_room
 from clago_stream.model.batch import Indices, Offsets, Weights
-from clago_stream.model.jit import kernel
+from clago_stream.model.jit import allocating_kernel
 
 
-@kernel
+@allocating_kernel
 def _fingerprints(graph: Adjacency, keys: Offsets, nodes: Indices) -> Offsets:
     """Sums that wrap around, so that the order of the edges does not show."""
     prints = np.zeros(len(nodes), np.int64)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from clago_stream.model.arrays import at
 from clago_stream.model.batch import Batch, Indices, Offsets, Weights
 from clago_stream.model.intrinsics import LANES, load_ints, prefetch, store
-from clago_stream.model.jit import inlined, kernel
+from clago_stream.model.jit import allocating_kernel, inlined
 
 _RECORDS_AHEAD = 8  # at a few cache lines each, about as many misses as a core keeps in flight
 _LINE = 16  # neighbours in a 64-byte cache line
@@ -74,7 +74,7 @@ def _fill(source: Adjacency, records: Indices, taken: Batch) -> None:
             _copy(source.weights, first, taken.weights, start, end)
 
 
-@kernel
+@allocating_kernel
 def take(source: Adjacency, records: Indices) -> Batch:
     """Copy records together, so that a kernel reads them in sequence and can look ahead."""
     nodes, starts = np.empty(len(records), np.int32), np.empty(len(records) + 1, np.int64)
@@ -90,7 +90,7 @@ def take(source: Adjacency, records: Indices) -> Batch:
     return taken
 
 
-@kernel
+@allocating_kernel
 def degrees(source: Adjacency) -> Weights:
     """Each record's total weight."""
     totals = np.empty(len(source.nodes), np.float64)

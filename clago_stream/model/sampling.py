@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from clago_stream.model.arrays import arcs, at, weight_of
 from clago_stream.model.batch import MAX_WEIGHT, Batch, Indices, Weights
 from clago_stream.model.intrinsics import prefetch
-from clago_stream.model.jit import inlined, kernel
+from clago_stream.model.jit import allocating_kernel, inlined, kernel
 
 Keys = NDArray[np.uint32]  # by node: a seeded hash of its id
 
@@ -137,7 +137,7 @@ def sample(batch: Batch, keys: Keys, size: int) -> Samples:
     return Samples(cut, degrees)
 
 
-@kernel
+@allocating_kernel
 def unbiased_weights(samples: Samples, keys: Keys, thresholds: Weights) -> Weights:
     """Each weight over its edge's chance of being kept, so that sums are right on average.
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from clago_stream.model.arrays import with_room
 from clago_stream.model.batch import Indices
 from clago_stream.model.intrinsics import load_word, prefetch
-from clago_stream.model.jit import inlined, kernel
+from clago_stream.model.jit import allocating_kernel, inlined, kernel
 from clago_stream.records.node_table import NodeTable
 from clago_stream.records.records import TOKEN_LENGTH_BITS, Integers, Tokens
 
@@ -87,7 +87,7 @@ def _find(
         nodes[place] = np.int64(known.pool[np.uint64(entry)] >> np.uint64(32)) - 1
 
 
-@kernel
+@allocating_kernel
 def _hash_all(data: Bytes, spans: Integers, seed: np.uint64) -> Integers:
     hashes = np.empty(len(spans), np.int64)
     for place in range(len(spans)):

@@ -10,7 +10,7 @@ from clago_stream.model.adjacency import Adjacency
 from clago_stream.model.arrays import aligned_zeros, at, scramble, sums_by
 from clago_stream.model.batch import Indices, Offsets, Weights
 from clago_stream.model.intrinsics import LANES, prefetch
-from clago_stream.model.jit import inlined, kernel
+from clago_stream.model.jit import allocating_kernel, inlined, kernel
 from clago_stream.model.refine.objective import Tally, add
 
 FREE = -1
@@ -104,7 +104,7 @@ def count_in(cover: Cover, nodes: Indices, sign: float) -> None:
         _count_in(cover, node, sign, 0.0)
 
 
-@kernel
+@allocating_kernel
 def row_lengths(rows: Indices) -> Indices:
     lengths = np.empty(len(rows), np.int32)
     for row in range(len(rows)):
@@ -112,7 +112,7 @@ def row_lengths(rows: Indices) -> Indices:
     return lengths
 
 
-@kernel
+@allocating_kernel
 def row_prints(rows: Indices) -> Offsets:
     """A hash of each row, which shows in an eighth of the room whether it has changed."""
     prints = np.zeros(len(rows), np.int64)
@@ -167,7 +167,7 @@ def renamed(cover: Cover, names: Indices, touched: NDArray[np.bool_]) -> Cover:
     return cover
 
 
-@kernel
+@allocating_kernel
 def members_of(rows: Indices, wanted: NDArray[np.bool_]) -> Indices:
     """The nodes that belong to any of the wanted communities."""
     members, count = np.empty(len(rows), np.int32), 0

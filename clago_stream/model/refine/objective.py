@@ -16,7 +16,7 @@ import numpy as np
 
 from clago_stream.model.batch import Weights
 from clago_stream.model.intrinsics import split_exponent
-from clago_stream.model.jit import inlined, kernel
+from clago_stream.model.jit import allocating_kernel, inlined
 
 MOST_NOISE = 0.95  # at 1 an edge would count for nothing, and no move would be better than another
 TOY_NODES = 16
@@ -93,7 +93,7 @@ def log(vector: Any) -> Any:
     return ratio * (square * (square * 0.4 + 2 / 3) + 2.0) + exponent * math.log(2)
 
 
-@kernel
+@allocating_kernel
 def worths(prices: Prices, tally: Tally) -> Weights:
     values = np.empty(len(tally.volumes), np.float64)
     for community in range(len(values)):

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from clago_stream.graph.graph import Graph
 from clago_stream.model.adjacency import Adjacency, degrees
 from clago_stream.model.batch import Batch, Indices, Offsets, Weights
-from clago_stream.model.jit import kernel
+from clago_stream.model.jit import allocating_kernel
 
 
 class Ties(NamedTuple):
@@ -19,7 +19,7 @@ class Ties(NamedTuple):
     conductance: Weights  # by community; NaN where it, or the rest, has no edges
 
 
-@kernel
+@allocating_kernel
 def _weight_inside(graph: Batch, starts: Offsets, labels: Indices, count: int) -> Weights:
     inside, towards = np.zeros(len(labels)), np.zeros(count)
     for node in range(len(graph.nodes)):
