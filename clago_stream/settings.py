@@ -9,11 +9,13 @@ from clago_stream.errors import InputError
 
 METHODS = ("fast", "paper")
 FORMATS = (
-    "edges", "adjlist", "mtx", "metis", "pajek", "gml", "graphml", "parquet", "jsonl", "npz"
+    "edges", "adjlist", "mtx", "metis", "pajek", "gml", "graphml", "parquet", "jsonl", "npz",
+    "matrix", "sif", "dl", "gexf", "json", "xlsx",
 )  # fmt: skip
 EXPORTS = {"parquet": "memberships.parquet", "graphml": "communities.graphml"}
 TIME_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}  # in a second
 NO_WEIGHTS = "none"
+SPREADSHEET = "spreadsheet"  # as a time format: days since 1900
 MAX_COMMUNITIES = 2**31 - 2  # community numbers are 32-bit
 MAX_MEMBERSHIPS = 256
 MAX_RESOLUTION = 1000
@@ -214,8 +216,24 @@ class ReadOptions:
     header: bool | None = None
     delimiter: str | None = None
     encoding: str | None = None
+    repeats: str | None = None
+    negative: str | None = None
+    bipartite: bool = False
+    time_format: str | None = None
+    time_unit: str | None = None
+    sheet: str | None = None
 
     def __post_init__(self) -> None:
+        if self.repeats not in (None, "max", "sum", "count"):
+            raise InputError(f"repeats must be max, sum or count, not {self.repeats!r}")
+        if self.negative not in (None, "refuse", "drop"):
+            raise InputError(f"negative must be refuse or drop, not {self.negative!r}")
+        if self.time_format not in (None, SPREADSHEET) and "%" not in str(self.time_format):
+            raise InputError(
+                f"time-format must be {SPREADSHEET}, or strptime's codes as in '%d/%m/%Y %H:%M', "
+                f"not {self.time_format!r}"
+            )
+        check_time_unit(self.time_unit)
         if self.format in ("csv", "tsv"):
             object.__setattr__(self, "format", "edges")
         if self.format not in (None, *FORMATS):
@@ -233,6 +251,10 @@ class ReadOptions:
     @property
     def unweighted(self) -> bool:
         return isinstance(self.weight, str) and self.weight.lower() == NO_WEIGHTS
+
+    @property
+    def adds_repeats(self) -> bool:
+        return self.repeats in ("sum", "count")
 
 
 DETECT = ReadOptions()

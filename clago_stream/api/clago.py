@@ -95,6 +95,10 @@ class Clago(Parameters):
         header: bool | None = None,
         delimiter: str | None = None,
         encoding: str | None = None,
+        sheet: str | None = None,
+        repeats: str | None = None,
+        negative: str | None = None,
+        bipartite: bool = False,
         previous: "Clago | str | PathLike[str] | None" = None,
     ) -> Self:
         """Find the communities of a graph, forgetting any earlier fit. `y` is ignored.
@@ -104,7 +108,8 @@ class Clago(Parameters):
         `previous` may be a fitted `Clago`.
         """
         settings = self._settings()
-        options = ReadOptions(format, source, target, weight, None, header, delimiter, encoding)
+        layout = (format, source, target, weight, None, header, delimiter, encoding)
+        options = ReadOptions(*layout, repeats, negative, bipartite, sheet=sheet)
         earlier = _earlier(previous)
         if self.client is not None:
             return self._fit_on_cluster(X, options, settings, earlier)

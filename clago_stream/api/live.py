@@ -3,7 +3,7 @@
 import logging
 import math
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import asdict
 from datetime import date, timedelta
@@ -19,6 +19,7 @@ from clago_stream.checkpoint.format import Arrays
 from clago_stream.errors import InputError
 from clago_stream.graph.contacts import Contacts, read_contacts
 from clago_stream.graph.frames import frame_contacts
+from clago_stream.graph.notes import add_doubts, as_keywords
 from clago_stream.graph.objects import as_graph
 from clago_stream.live.identity import Event
 from clago_stream.live.timekeeper import Timekeeper
@@ -30,7 +31,7 @@ from clago_stream.model.threads import Threads
 from clago_stream.records.edit_layout import edits_from, seconds_of
 from clago_stream.records.node_table import NodeTable
 from clago_stream.settings import LiveSettings, ReadOptions, SearchSettings
-from clago_stream.times import has_unit, parse_duration
+from clago_stream.times import has_unit, parse_duration, parse_span
 
 logger = logging.getLogger(__name__)
 
@@ -39,8 +40,8 @@ Duration = float | str | timedelta
 _TIME = "time/"  # in front of the timekeeper's arrays
 
 
-def _length(name: str, given: Duration) -> float:
-    return parse_duration(name, given.total_seconds() if isinstance(given, timedelta) else given)
+def _length(name: str, given: Duration, parse: Callable[..., float] = parse_duration) -> float:
+    return parse(name, given.total_seconds() if isinstance(given, timedelta) else given)
 
 
 def _lengths(**given: Duration | None) -> dict[str, Any]:
@@ -51,8 +52,8 @@ def _counts_on_seconds(*lengths: Duration | None) -> bool:
     return any(isinstance(each, timedelta) or has_unit(each) for each in lengths)
 
 
-def _warn_of_unit(warning: str) -> None:
-    logger.warning(warning.replace("--time-unit ", "time_unit="))
+def _warn(warning: str) -> None:
+    logger.warning(as_keywords(warning))
 
 
 def _members(now: Memberships) -> dict[int, list[Any]]:
@@ -141,7 +142,7 @@ class LiveClago:
             )
         if self._may_warn and (warning := unit_warning(tracker.graph.clock)):
             self._may_warn = False
-            _warn_of_unit(warning)
+            _warn(warning)
         return tracker.settle().events
 
     def communities_of(self, node: int | str) -> dict[int, float]:
@@ -226,6 +227,11 @@ def track(
     target: str | int | None = None,
     weight: str | int | None = None,
     time: str | int | None = None,
+    time_format: str | None = None,
+    sheet: str | None = None,
+    repeats: str | None = None,
+    negative: str | None = None,
+    bipartite: bool = False,
     remember: Duration | None = None,
     half_life: Duration | None = None,
     time_unit: str | None = None,
@@ -249,14 +255,29 @@ def track(
     """
     if step is None or (window is None and half_life is None):
         raise InputError("track needs a step, and a window or a half_life")
-    lengths = None if window is None else _length("window", window), _length("step", step)
+    length = None if window is None else _length("window", window, parse_span)
+    stride = _length("step", step, parse_span)
     memory = _lengths(remember=remember, half_life=half_life)
     settings = LiveSettings(seed, resolution, max_memberships, time_unit=time_unit, **memory)
     search = SearchSettings(threads=threads)
-    contacts = _contacts(path, ReadOptions(None, source, target, weight, time))
-    windows = Windows(contacts, *lengths, count_contacts, settings)
+    options = ReadOptions(
+        None,
+        source,
+        target,
+        weight,
+        time,
+        repeats=repeats,
+        negative=negative,
+        bipartite=bipartite,
+        time_format=time_format,
+        sheet=sheet,
+    )
+    contacts = _contacts(path, options)
+    windows = Windows(contacts, length, stride, count_contacts, settings, repeats)
     if windows.unit_warning and _counts_on_seconds(window, step, remember, half_life):
-        _warn_of_unit(windows.unit_warning)
+        _warn(windows.unit_warning)
+    for warning in add_doubts(contacts.notes, contacts.ids, None, options):
+        _warn(warning)
 
     def steps() -> Iterator[Step]:  # apart, so that bad input fails at the call
         with closing(windows.follow(settings, search.threads)) as snapshots:

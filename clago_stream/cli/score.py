@@ -22,6 +22,7 @@ def score(
     ] = None,
     json: Annotated[bool, option("--json", "Print JSON.")] = False,
     *,
+    labelled: Annotated[bool, option("--labelled", "Count only nodes that TRUTH names.")] = False,
     reading: GraphInputFlags,
     config: Config = None,
 ) -> None:
@@ -31,5 +32,5 @@ def score(
     """
     from clago_stream.evaluate.scoring import describe, score_files
 
-    scores = score_files(found, truth, graph, reading)
+    scores = score_files(found, truth, graph, reading, labelled)
     print(dumps(scores, indent=2) if json else describe(scores))

@@ -17,7 +17,7 @@ from clago_stream.cli.flags.groups import option, with_flags
 from clago_stream.cli.results import check_output
 from clago_stream.errors import InputError
 from clago_stream.settings import LiveSettings
-from clago_stream.times import has_unit, parse_duration
+from clago_stream.times import has_unit, parse_duration, parse_span
 
 logger = logging.getLogger(__name__)
 
@@ -32,7 +32,9 @@ def track(
     output: Output,
     window: Annotated[
         str | None,
-        option("--window", "How far a step looks back: a number, or such as 2h.", metavar="W"),
+        option(
+            "--window", "How far a step looks back: a number, or such as 2h or 3mo.", metavar="W"
+        ),
     ] = None,
     step: Annotated[str, option("--step", "Time from one step to the next.", metavar="S")] = ...,  # type: ignore[assignment]  # required
     count_contacts: Annotated[
@@ -47,9 +49,6 @@ def track(
     half_life: Annotated[
         str | None, option("--half-life", "Contacts add up, and fade this fast.", metavar="D")
     ] = None,
-    time_unit: Annotated[
-        str | None, option("--time-unit", "Of times that are numbers.", metavar="s|ms|us|ns")
-    ] = None,
     search: SearchFlags,
     files: FileFlags,
     reading: InputFlags,
@@ -58,14 +57,15 @@ def track(
     """Follow the communities of a timestamped edge file through a sliding window."""
     if window is None and half_life is None:
         raise InputError("give --window, or --half-life, to say how long an edge lasts")
-    length, stride = _length("window", window), parse_duration("step", step)
+    length = None if window is None else parse_span("window", window)
+    stride = parse_span("step", step)
     settings = LiveSettings(
         seed or 0,
         search.resolution,
         search.max_memberships,
         remember=_length("remember", remember),
         half_life=_length("half-life", half_life),
-        time_unit=time_unit,
+        time_unit=reading.time_unit,
     )
     check_output(output)
 
@@ -77,7 +77,7 @@ def track(
     from clago_stream.output.timeline import TIMELINE_FILES, shown, writing_timeline
 
     contacts = read_contacts(events, reading)
-    windows = Windows(contacts, length, stride, count_contacts, settings)
+    windows = Windows(contacts, length, stride, count_contacts, settings, reading.repeats)
     if windows.unit_warning and any(map(has_unit, (window, step, remember, half_life))):
         logger.warning(windows.unit_warning)
     happened: Counter[str] = Counter()
@@ -97,7 +97,7 @@ def track(
                 report(now.number, windows.steps)
                 started = time.perf_counter()
         dropped = windows.dropped | contacts.notes
-        announce(events, dropped, "each repeat is a contact")
+        announce(events, dropped, contacts.ids, None, reading)
         summary = {
             "nodes": len(now.memberships.ids),
             "edges": now.edges,
@@ -115,7 +115,7 @@ def track(
                 "step": stride,
                 "remember": settings.remember,
                 "half_life": settings.half_life,
-                "time_unit": time_unit,
+                "time_unit": reading.time_unit,
                 "count_contacts": count_contacts,
                 "seed": settings.seed,
                 "resolution": settings.resolution,

@@ -24,6 +24,8 @@ _VARIANTS = {
     "modularity": "of FOUND, a node split equally among its communities (Shen et al. 2009)",
 }
 
+_FEWEST_LABELLED = 3  # a community cut down to a node or a pair says nothing
+
 logger = logging.getLogger(__name__)
 
 
@@ -76,10 +78,22 @@ def _cover(communities: list[list[str]], rows: dict[str, int]) -> tuple[csr_arra
     }
 
 
+def _among(communities: list[list[str]], nodes: set[str], fewest: int) -> list[list[str]]:
+    kept = ([node for node in members if node in nodes] for members in communities)
+    return [members for members in kept if len(set(members)) >= fewest]
+
+
 def score_files(
-    found: Path, truth: Path, graph_file: Path | None, reading: ReadOptions = DETECT
+    found: Path,
+    truth: Path,
+    graph_file: Path | None,
+    reading: ReadOptions = DETECT,
+    labelled: bool = False,
 ) -> dict[str, Any]:
-    """Return what `clago score --json` prints. The nodes are the graph's, or else the union."""
+    """Return what `clago score --json` prints. The nodes are the graph's, or else the union.
+
+    If `labelled`, only those in a true community count, except for modularity.
+    """
     ours, our_ids = _read(found, reading.encoding)
     theirs, their_ids = _read(truth, reading.encoding)
     graph = read_graph(graph_file, reading) if graph_file else None
@@ -92,11 +106,24 @@ def score_files(
             raise InputError(f"no id in {path} is a node of {graph_file}")
     if graph is None and set(our_ids).isdisjoint(their_ids):
         logger.warning(f"{found} and {truth} have no id in common")
+    modularity = cover_modularity(graph, found_cover) if graph else None
+    if labelled:
+        known = rows.keys() & chain.from_iterable(theirs)
+        rows = {node: row for row, node in enumerate(filter(known.__contains__, rows))}
+        fewest = min(_FEWEST_LABELLED, int(np.bincount(truth_cover.indices).max()))
+        found_cover, counts = _cover(_among(ours, known, fewest), rows)
+        found_counts = counts | {"ignored_ids": found_counts["ignored_ids"]}
+        truth_cover, counts = _cover(_among(theirs, known, fewest), rows)
+        truth_counts = counts | {"ignored_ids": truth_counts["ignored_ids"]}
+        if not found_cover.nnz:
+            raise InputError(
+                f"no community in {found} has {fewest} of the nodes that {truth} names"
+            )
     return {
         **compare(found_cover, truth_cover),
-        "modularity": cover_modularity(graph, found_cover) if graph else None,
+        "modularity": modularity,
         "nodes": len(rows),
-        "node_set": "graph" if graph else "union",
+        "node_set": "labelled" if labelled else "graph" if graph else "union",
         "found": found_counts,
         "truth": truth_counts,
         "variants": _VARIANTS,
@@ -112,6 +139,8 @@ def describe(scores: dict[str, Any]) -> str:
     origin = "those of the graph"
     if scores["node_set"] == "union":
         origin = "all that FOUND or TRUTH names (modularity needs --graph)"
+    elif scores["node_set"] == "labelled":
+        origin = "those in a community of TRUTH"
     lines.append(f"\nNodes: {scores['nodes']:,}, {origin}")
     for side in ("found", "truth"):
         counts = scores[side]

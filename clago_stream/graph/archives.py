@@ -2,7 +2,9 @@
 
 import bz2
 import gzip
+import io
 import lzma
+import re
 import shutil
 import sys
 import tempfile
@@ -18,6 +20,15 @@ from clago_stream.errors import InputError
 STANDARD_INPUT = "-"
 
 _MOST_LAYERS = 3  # such as gzip in zip; an archive can hold itself
+_ZSTD = (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")  # pzstd begins with a frame to skip
+
+
+def _open_zstd(stream: Any) -> Any:
+    import pyarrow  # slow to import, so only now
+
+    return io.BufferedReader(pyarrow.CompressedInputStream(stream, "zstd"))
+
+
 _STREAMS: dict[tuple[bytes, ...], tuple[str, Any]] = {
     (b"\x1f\x8b",): ("gzip", gzip.open),
     tuple(b"BZh%d%s" % (n, m) for n in range(1, 10) for m in (b"1AY", b"\x17")): (
@@ -25,10 +36,11 @@ _STREAMS: dict[tuple[bytes, ...], tuple[str, Any]] = {
         bz2.open,
     ),
     (b"\xfd7zXZ\0",): ("xz", lzma.open),
+    _ZSTD: ("zstd", _open_zstd),
 }
-_ZIP, _PARQUET, _ZSTD = (b"PK\x03\x04", b"PK\x05\x06"), b"PAR1", b"\x28\xb5\x2f\xfd"
+_ZIP, _PARQUET, _OLD_EXCEL = (b"PK\x03\x04", b"PK\x05\x06"), b"PAR1", b"\xd0\xcf\x11\xe0"
 _TAR, _TAR_MAGIC = b"ustar", slice(257, 262)
-_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip", ".zst", ".zstd")
 _COMPANIONS = (".", "__macosx", "readme", "license", "licence")
 
 
@@ -57,8 +69,8 @@ def _copied(stream: Any, stack: ExitStack) -> Any:
 
 
 def _only_member(name: str, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
-    if "xl/workbook.xml" in archive.namelist():
-        raise InputError(f"{name} is an Excel workbook: save the sheet as CSV")
+    if {"content.xml", "xl/workbook.bin"} & set(archive.namelist()):
+        raise InputError(f"{name} is an .ods or .xlsb workbook: save it as .xlsx or CSV")
     members = [
         member
         for member in archive.infolist()
@@ -93,13 +105,17 @@ def _unpack(path: Path, stream: Any, stack: ExitStack, layers: list[str]) -> Ope
             if any(member.endswith(".npy") for member in archive.namelist()):
                 stream.seek(0)
                 return Opened(stream, ".npz", "npz")
+            if "xl/workbook.xml" in archive.namelist():
+                stream.seek(0)
+                return Opened(stream, ".xlsx", "xlsx")
             member = _only_member(name, archive)
             stream, inner = stack.enter_context(archive.open(member)), PurePath(member.filename)
         elif start.startswith(_PARQUET + b"\x15"):  # a Thrift field follows; PAR1 is also a gene
             return Opened(stream, ".parquet", "parquet")
-        elif start.startswith(_ZSTD) or (start[_TAR_MAGIC] == _TAR and b"\0" in start):
-            kind = "zstd" if start.startswith(_ZSTD) else "tar"
-            raise InputError(f"{name} is a {kind} archive: unpack it, or pipe the graph to -")
+        elif start[_TAR_MAGIC] == _TAR and b"\0" in start:
+            raise InputError(f"{name} is a tar archive: unpack it, or pipe the graph to -")
+        elif start.startswith(_OLD_EXCEL):
+            raise InputError(f"{name} is an .xls or locked workbook: save it as .xlsx or CSV")
         else:
             return Opened(stream, _suffix(inner))
     raise InputError(f"{name} is packed more than {_MOST_LAYERS} times over: unpack it first")
@@ -121,7 +137,8 @@ def opened(path: Path) -> Iterator[Opened]:
         if not layers or getattr(error, "errno", None):
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"cannot read {name}: {cause}") from error
-        if isinstance(error, EOFError) or "not a zip file" in str(error):  # its index is last
+        # A zip's index comes last.
+        if isinstance(error, EOFError) or re.search("not a zip file|^Truncated", str(error)):
             raise InputError(f"{name} is truncated: its {layers[-1]} data ends early") from error
         raise InputError(f"{name} is a damaged {layers[-1]} file: {error}") from error
     except NotImplementedError as error:  # zipfile's word for a method that it lacks

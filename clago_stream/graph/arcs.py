@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clago_stream.model.batch import UNWEIGHTED, Batch, Indices, Weights
+from clago_stream.model.batch import MAX_WEIGHT, UNWEIGHTED, Batch, Indices, Weights
 
 Arcs = NDArray[Any]
 """An array of ARC or of WEIGHTED_ARC. A key is `source << 32 | target`, so keys sort into rows."""
@@ -49,10 +49,10 @@ def renumber(arcs: Arcs, ranks: Indices) -> None:
     arcs["key"] = _keys(ranks.take(sources_of(arcs)), ranks.take(arcs["key"].astype(np.int32)))
 
 
-def records_of(nodes: Indices, arcs: Arcs) -> Batch:
+def records_of(nodes: Indices, arcs: Arcs, adding: bool = False) -> Batch:
     """The records of `nodes`, which must rise and include every arc's source.
 
-    Neighbours come out sorted. A repeated arc keeps its largest weight, as in `Graph.from_edges`.
+    Neighbours come out sorted. Repeated arcs are merged as in `Graph.from_edges`.
 
     >>> ends = np.array([[2, 0, 0], [0, 1, 2]], np.int32)
     >>> batch = records_of(np.arange(4, dtype=np.int32), both_ways(*ends, UNWEIGHTED))
@@ -60,7 +60,8 @@ def records_of(nodes: Indices, arcs: Arcs) -> Batch:
     ([0, 2, 3, 4, 4], [1, 2, 0, 0])
     """
     if arcs.dtype == WEIGHTED_ARC:
-        order = np.argsort(arcs["key"])
+        # Sums are taken in one order, so that an arc and its reverse round alike.
+        order = np.lexsort((arcs["weight"], arcs["key"])) if adding else np.argsort(arcs["key"])
         keys, weights = arcs["key"][order], arcs["weight"][order]
         del order
     else:
@@ -70,6 +71,7 @@ def records_of(nodes: Indices, arcs: Arcs) -> Batch:
     if not is_first.all():
         keys = keys[is_first]
         if len(weights):
-            weights = np.maximum.reduceat(weights, np.flatnonzero(is_first))
+            merge = np.add if adding else np.maximum
+            weights = merge.reduceat(weights, np.flatnonzero(is_first)).clip(max=MAX_WEIGHT)
     starts = np.append(keys.searchsorted(nodes.astype(np.int64) << 32), len(keys))
     return Batch(nodes, starts, keys.astype(np.int32), weights)

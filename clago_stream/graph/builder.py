@@ -37,7 +37,7 @@ class EdgeBlock(NamedTuple):
     """`ends` are ids: source, target, source ... A file's edges all have `weights`, or none has.
 
     `nodes` are ids that belong to the graph even if no edge names them; a block may hold only
-    these. `times` are empty unless they were asked for.
+    these. `times` are empty unless they were asked for; dates come as `date_readings` gives them.
     """
 
     ends: Ids
@@ -70,7 +70,7 @@ class Numbering:
         return ids, ranks
 
 
-def build_graph(blocks: Iterable[EdgeBlock]) -> Graph:
+def build_graph(blocks: Iterable[EdgeBlock], adding: bool = False) -> Graph:
     numbering = Numbering()
     # These grow in place; joining a list of blocks would hold every edge twice.
     ends, weights = (array("i"), array("i")), array("d")
@@ -84,12 +84,12 @@ def build_graph(blocks: Iterable[EdgeBlock]) -> Graph:
         for start in range(0, len(nodes), _RENUMBERED_AT_ONCE):
             part = nodes[start : start + _RENUMBERED_AT_ONCE]
             part[:] = ranks.take(part)
-    return Graph.from_edges(ids, sources, targets, np.frombuffer(weights))
+    return Graph.from_edges(ids, sources, targets, np.frombuffer(weights), adding)
 
 
-def build_disk_graph(blocks: Iterable[EdgeBlock], folder: Path) -> DiskGraph:
+def build_disk_graph(blocks: Iterable[EdgeBlock], folder: Path, adding: bool = False) -> DiskGraph:
     numbering = Numbering()
-    with closing(Spill(folder)) as spill:
+    with closing(Spill(folder, adding)) as spill:
         for block in blocks:
             spill.add(*numbering.index(block), block.weights)
         return spill.finish(*numbering.finish())

@@ -8,16 +8,22 @@ from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
 from clago_stream.graph.ids import id_array, numbered
-from clago_stream.model.batch import WEIGHT_RULE, Weights
+from clago_stream.graph.notes import as_keywords
+from clago_stream.graph.weights import negative_edges, refused_weight, summands
+from clago_stream.model.batch import UNWEIGHTED, WEIGHT_RULE, Weights
+from clago_stream.settings import ReadOptions
 
 
 class Listed(NamedTuple):
-    """`sources` and `targets` are places in `ids`. `ordered` ids are in the caller's own order."""
+    """`sources` and `targets` are places in `ids`. `ordered` ids are in the caller's own order.
+
+    `weights` may be empty.
+    """
 
     ids: NDArray[Any]
     sources: NDArray[Any]
     targets: NDArray[Any]
-    weights: Weights | None
+    weights: Weights
     notes: dict[str, Any]
     ordered: bool
 
@@ -30,8 +36,11 @@ def _is_number(value: Any) -> bool:
     return True
 
 
-def as_weights(values: NDArray[Any]) -> Weights:
-    """Their range is checked with the graph, which can name the edge's ends."""
+def as_weights(values: NDArray[Any], notes: dict[str, Any]) -> Weights:
+    """None weighs 1. The range is checked by `weighed`, which can name the edge's ends."""
+    if values.dtype == object and (missing := sum(value is None for value in values)):
+        notes["missing_weights"] = missing
+        values = np.fromiter((1 if value is None else value for value in values), object)
     if values.dtype.kind in "biuf":
         return values.astype(np.float64, copy=False)
     if values.dtype.kind not in "OUST":
@@ -84,13 +93,20 @@ def _ids(values: NDArray[Any], role: str) -> NDArray[Any]:
     return id_array(ids)
 
 
-def from_columns(columns: Sequence[NDArray[Any]], notes: dict[str, Any]) -> Listed:
+def sided(ids: NDArray[Any], side: str) -> NDArray[Any]:
+    """The ids of one side of a bipartite graph, as a file's are written."""
+    return np.array([f"{side}:{node}" for node in ids.tolist()], object)
+
+
+def from_columns(columns: Sequence[NDArray[Any]], notes: dict[str, Any], bipartite: bool) -> Listed:
     """From sources, targets and perhaps weights."""
     if not len(columns[0]):
         raise InputError("there are no edges to fit")
-    ends = np.column_stack([_ids(columns[0], "source"), _ids(columns[1], "target")])
-    ids, nodes = numbered(ends.ravel())
-    weights = as_weights(columns[2]) if len(columns) > 2 else None
+    ends = [_ids(columns[0], "source"), _ids(columns[1], "target")]
+    if bipartite:
+        ends = [sided(ends[0], "left"), sided(ends[1], "right")]
+    ids, nodes = numbered(np.column_stack(ends).ravel())
+    weights = as_weights(columns[2], notes) if len(columns) > 2 else UNWEIGHTED
     return Listed(ids, nodes[0::2], nodes[1::2], weights, notes, ordered=False)
 
 
@@ -104,11 +120,25 @@ def columns_of(edges: Iterable[Any]) -> list[NDArray[Any]]:
                 f"edge {edge}, counted from 0: expected (source, target) or "
                 f"(source, target, weight), not {row!r:.60}"
             )
-        if len(row) != len(rows[0]):
-            raise InputError(
-                f"edge {edge}, counted from 0: {len(row)} items, but the first has {len(rows[0])}"
-            )
         if isinstance(row[1], list | set | np.ndarray):
             raise InputError("fit takes edges: give (node, neighbours) records to partial_fit")
-    width = len(rows[0]) if rows else 2
-    return [np.fromiter((row[at] for row in rows), object, len(rows)) for at in range(width)]
+    return [
+        np.fromiter((row[at] if at < len(row) else None for row in rows), object, len(rows))
+        for at in range(max(map(len, rows), default=2))
+    ]
+
+
+def weighed(listed: Listed, options: ReadOptions) -> tuple[Listed, Any]:
+    """The edges as `negative` and `repeats` want them, and an index of those that are kept."""
+    weights = listed.weights
+    if refused := refused_weight(weights, options):
+        edge, advice = refused
+        source, target = listed.ids[[listed.sources[edge], listed.targets[edge]]].tolist()
+        cause = f"{WEIGHT_RULE}, not {weights[edge]}: {as_keywords(advice)}"
+        row = "" if listed.ordered else f"row {edge}, counted from 0, "
+        raise InputError(f"{row}edge {source!r} - {target!r}: {cause}")
+    negative = negative_edges(weights, listed.notes)
+    kept = slice(None) if negative is None else ~negative
+    sources, targets = listed.sources[kept], listed.targets[kept]
+    weights = summands(weights[kept], len(sources), options)
+    return listed._replace(sources=sources, targets=targets, weights=weights), kept

@@ -1,9 +1,10 @@
 """Edges, with or without times, from a pandas or polars data frame."""
 
-import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -11,49 +12,108 @@ from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
 from clago_stream.graph.contacts import Contacts
-from clago_stream.graph.edge_columns import Listed, from_columns
+from clago_stream.graph.edge_columns import Listed, from_columns, weighed
 from clago_stream.graph.formats.columns import Columns, choose
+from clago_stream.graph.formats.contents import SAMPLE_ROWS
+from clago_stream.graph.formats.dates import one_reading
+from clago_stream.graph.formats.matrix_layout import is_matrix
 from clago_stream.graph.formats.reading import Reading
-from clago_stream.graph.formats.values import number
+from clago_stream.graph.formats.table import TextTable, times_in
 from clago_stream.graph.ids import ranks_of
-from clago_stream.model.batch import UNWEIGHTED, WEIGHT_RULE, Weights, first_bad_weight
+from clago_stream.graph.notes import as_keywords
+from clago_stream.model.batch import Weights
 from clago_stream.records.field_names import named
 from clago_stream.settings import ReadOptions
-from clago_stream.times import DATE, iso_seconds
 
+_NAME = "the data frame"
+_ROWS_SEEN = 200
+_WIDEST_EDGES = 3
 _DATE_TYPE = re.compile(r"date|timestamp", re.IGNORECASE)  # of numpy, pandas, Arrow and polars
 _SECOND = np.timedelta64(1, "s")
 
 
-def _column(frame: Any, place: int) -> NDArray[Any]:
-    is_pandas = hasattr(frame, "iloc")
-    column = frame.iloc[:, place] if is_pandas else frame.to_series(place)
-    missing = (column.isna() if is_pandas else column.is_null()).to_numpy()
-    if missing.any():
+@contextmanager
+def _with_keywords() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(as_keywords(str(error))) from None
+
+
+def _series(frame: Any, place: int) -> tuple[Any, NDArray[np.bool_]]:
+    """A column, and where it has no value."""
+    if not hasattr(frame, "iloc"):
+        return frame.to_series(place), frame.to_series(place).is_null().to_numpy()
+    column = frame.iloc[:, place]
+    if getattr(column.dtype, "tz", None) is not None:
+        column = column.dt.tz_convert(None)  # in UTC; with its zone, each row would be an object
+    return column, column.isna().to_numpy()
+
+
+def _column(frame: Any, place: int, may_lack: bool = False) -> NDArray[Any]:
+    column, missing = _series(frame, place)
+    if missing.any() and not may_lack:
         raise InputError(
             f"the data frame's column {column.name!r} has no value in row {missing.argmax()}, "
             f"counted from 0: drop or fill its {missing.sum():,} missing"
         )
-    if is_pandas and getattr(column.dtype, "tz", None) is not None:
-        column = column.dt.tz_convert(None)  # in UTC; with its zone, each row would be an object
-    return np.asarray(column.to_numpy())
+    values = np.asarray(column.to_numpy())
+    if missing.any():
+        values = values.astype(object)
+        values[missing] = None
+    return values
+
+
+def _texts(values: NDArray[Any]) -> list[str]:
+    cells = values if values.dtype.kind in "mM" else values.tolist()
+    return [
+        "" if cell is None else cell.isoformat() if isinstance(cell, datetime) else str(cell)
+        for cell in cells
+    ]
+
+
+def _sample(frame: Any, rows: int) -> list[list[str]]:
+    head = frame.head(rows)
+    columns = (_texts(_column(head, at, may_lack=True)) for at in range(len(frame.columns)))
+    return list(map(list, zip(*columns, strict=True)))
 
 
 def _chosen(table: Reading, frame: Any, convention: dict[str, int]) -> Columns:
     """As in a file. The `convention` holds under the library's default labels."""
     names = list(map(str, frame.columns))
     unnamed = all(name.removeprefix("column_") == str(place) for place, name in enumerate(names))
-    try:
-        return choose(table, [] if unnamed else names, [["text"] * len(names)], convention)
-    except InputError as error:  # here the flags are keywords
-        raise InputError(re.sub(r"--(?=source|target|weight|time)", "", str(error))) from None
+    sample = _sample(frame, SAMPLE_ROWS) or [["text"] * len(names)]
+    with _with_keywords():
+        return choose(table, [] if unnamed else names, sample, convention)
+
+
+def _listed(table: Reading, frame: Any, chosen: Columns) -> Listed:
+    columns = [_column(frame, chosen.source), _column(frame, chosen.target)]
+    if chosen.weight is not None:
+        columns.append(_column(frame, chosen.weight, may_lack=True))
+    return from_columns(columns, table.notes, table.options.bipartite)
+
+
+def is_two_mode(frame: Any, options: ReadOptions) -> bool:
+    """Whether a pandas frame is a matrix whose rows and columns differ, as `crosstab` gives."""
+    is_chosen = options.source is not None or options.target is not None
+    if is_chosen or not all(kind.kind in "biuf" for kind in frame.dtypes):
+        return False
+    if frame.index.name is not None and frame.columns.name is not None:
+        return True
+    if len(frame.columns) <= _WIDEST_EDGES and frame.index.dtype.kind in "iuM":
+        return False
+    values = frame.head(_ROWS_SEEN).to_numpy(float, na_value=0).tolist()
+    rows = ([str(label), *map(str, row)] for label, row in zip(frame.index, values, strict=False))
+    table = Reading(_NAME, options, {}, timed=False, stream=None)
+    advice = "give source and target for edges, or pass scipy.sparse.csr_array(X) for a matrix"
+    return is_matrix(table, [["", *map(str, frame.columns)], *rows], advice)
 
 
 def frame_edges(frame: Any, options: ReadOptions) -> Listed:
     """Columns are chosen as in a file. Under the library's default labels, a third is weights."""
-    table = Reading("the data frame", options, {}, timed=False, stream=None)
-    chosen = _chosen(table, frame, {"weight": 2})
-    return from_columns([_column(frame, at) for at in chosen if at is not None], table.notes)
+    table = Reading(_NAME, options, {}, timed=False, stream=None)
+    return _listed(table, frame, _chosen(table, frame, {"weight": 2}))
 
 
 def _with_time_column(frame: Any, options: ReadOptions) -> ReadOptions:
@@ -67,45 +127,42 @@ def _with_time_column(frame: Any, options: ReadOptions) -> ReadOptions:
     return options
 
 
-def _seconds(value: Any, dated: bool) -> float:
-    if isinstance(value, datetime):
-        return value.replace(tzinfo=value.tzinfo or UTC).timestamp() if dated else math.nan
-    return iso_seconds(str(value)) if dated else number(str(value))
+class _TimeColumn(TextTable):
+    def place(self, row: int) -> str:
+        return f"row {row}, counted from 0"
 
 
 def _times(table: Reading, values: NDArray[Any]) -> Weights:
-    """Dates become Unix seconds, and durations seconds. The first value says which all are."""
+    """Dates become Unix seconds, and durations seconds. Text is read as in a file."""
     kind = values.dtype.kind
-    dated = kind == "M" or (kind not in "iufm" and bool(DATE.match(str(values[0]))))
-    table.notes["times"] = "dates" if dated else "durations" if kind == "m" else "numbers"
     if kind in "Mm":
-        lengths = values - np.datetime64(0, "s") if dated else values
+        table.notes["times"] = "dates" if kind == "M" else "durations"
+        lengths = values - np.datetime64(0, "s") if kind == "M" else values
         # Apart, since nanoseconds since 1970 are too many for a float to hold exactly.
         whole, rest = np.divmod(lengths, _SECOND)
         return np.asarray(whole + rest / _SECOND)
-    if kind in "iuf":
-        times = values.astype(np.float64)
-    else:
-        times = np.fromiter((_seconds(value, dated) for value in values), np.float64, len(values))
-    if not (valid := np.isfinite(times)).all():
-        row = int(valid.argmin())
-        cause = f"times must be all numbers or all dates, not {str(values[row])!r:.60}"
-        raise table.error(cause, f"row {row}, counted from 0")
-    return times
+    if kind in "iuf" and table.options.time_format is None and np.isfinite(values).all():
+        table.notes["times"] = "numbers"
+        return values.astype(np.float64)
+    with _with_keywords():
+        times = times_in(table, _TimeColumn([], [[cell] for cell in _texts(values)]), 0)
+        return one_reading(_NAME, times) if table.notes["times"] == "dates" else times
 
 
 def frame_contacts(frame: Any, options: ReadOptions) -> Contacts:
     """What `read_contacts` would make of the frame in a file."""
-    table = Reading("the data frame", _with_time_column(frame, options), {}, True, stream=None)
+    table = Reading(_NAME, _with_time_column(frame, options), {}, timed=True, stream=None)
     if not len(frame):
         raise InputError("there is nothing to track: the data frame has no rows")
-    *others, time = _chosen(table, frame, {})
-    assert time is not None
-    listed = from_columns([_column(frame, at) for at in others if at is not None], table.notes)
-    weights = UNWEIGHTED if listed.weights is None else listed.weights
-    if (row := first_bad_weight(weights)) is not None:
-        raise table.error(f"{WEIGHT_RULE}, not {weights[row]}", f"row {row}, counted from 0")
-    times = _times(table, _column(frame, time))
+    with _with_keywords():
+        table.refuse_flags(["sheet"], "this is no workbook")
+    chosen = _chosen(
+        table, frame, {"weight": 2} if options.negative == "drop" and len(frame.columns) > 3 else {}
+    )
+    assert chosen.time is not None
+    listed, kept = weighed(_listed(table, frame, chosen), options)
+    times = _times(table, _column(frame, chosen.time))[kept]
     ranks, ids = ranks_of(listed.ids), np.empty_like(listed.ids)
     ids[ranks] = listed.ids
-    return Contacts(ids, ranks[listed.sources], ranks[listed.targets], times, weights, table.notes)
+    sources, targets = ranks[listed.sources], ranks[listed.targets]
+    return Contacts(ids, sources, targets, times, listed.weights, table.notes)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from clago_stream.errors import InputError
 from clago_stream.model.adjacency import Adjacency, degrees, take
 from clago_stream.model.batch import (
+    MAX_WEIGHT,
     UNWEIGHTED,
     WEIGHT_RULE,
     Batch,
@@ -100,7 +101,7 @@ def _mirror(
 
 
 @kernel
-def _merge_repeats(starts: Offsets, neighbours: Indices, weights: Weights) -> None:
+def _merge_repeats(starts: Offsets, neighbours: Indices, weights: Weights, adding: bool) -> None:
     kept = first = 0
     for node in range(len(starts) - 1):
         previous = -1
@@ -111,6 +112,8 @@ def _merge_repeats(starts: Offsets, neighbours: Indices, weights: Weights) -> No
                 if len(weights):
                     weights[kept] = weights[arc]
                 kept += 1
+            elif len(weights) and adding:
+                weights[kept - 1] = min(weights[kept - 1] + weights[arc], MAX_WEIGHT)
             elif len(weights):
                 weights[kept - 1] = max(weights[kept - 1], weights[arc])
         first = starts[node + 1]
@@ -187,12 +190,13 @@ class Graph:
         sources: ArrayLike,
         targets: ArrayLike,
         weights: ArrayLike | None = None,
+        adding: bool = False,
     ) -> Self:
         """Build the graph from edges whose ends are indices into `ids`. Direction is ignored.
 
         Self-loops, edges of weight 0 and repeats are dropped and counted; their nodes stay.
         A repeated edge keeps its largest weight, so neither the order of the edges nor listing
-        both directions changes the graph.
+        both directions changes the graph. With `adding`, it gets the sum of its weights.
 
         >>> graph = Graph.from_edges(np.array([10, 20, 30]), [0, 1, 2], [1, 0, 2])
         >>> graph.edge_count, graph.notes
@@ -214,7 +218,7 @@ class Graph:
         _scatter(edges, middles.copy(), neighbours, arc_weights)
         _mirror(middles, starts[1:], starts[:-1].copy(), neighbours, arc_weights)
         _mirror(starts[:-1], middles, middles.copy(), neighbours, arc_weights)
-        _merge_repeats(starts, neighbours, arc_weights)
+        _merge_repeats(starts, neighbours, arc_weights, adding)
 
         kept = int(starts[-1])
         neighbours.resize(kept, refcheck=False)

@@ -86,9 +86,9 @@ class Spill:
     Close it if `finish` may not be reached.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, adding: bool = False) -> None:
         ScratchFile(folder, np.uint8).close()  # a bad folder fails now, before any long read
-        self._folder = folder
+        self._folder, self._adding = folder, adding
         self._buckets = _Buckets(folder, 0, _FAN_BITS)
         self._weighted: bool | None = None
         self._edges = self._self_loops = self._zero_weights = 0
@@ -125,7 +125,7 @@ class Spill:
                 if ranks is not None:
                     nodes = np.sort(ranks[nodes])
                     renumber(arcs, ranks)
-                block = records_of(nodes, arcs)
+                block = records_of(nodes, arcs, self._adding)
                 files.write(starts[-1], block.neighbours, block.weights)
                 degrees[nodes] = np.diff(block.starts)
                 members.append(nodes)

@@ -2,10 +2,17 @@
 
 from typing import Any
 
-from clago_stream.settings import TIME_UNITS
+from clago_stream.settings import SPREADSHEET, TIME_UNITS
+from clago_stream.times import SECONDS
 
 _YEAR = 365 * 86400
 _MOST_HORIZONS = 1000  # in place of a year, where times are not dates
+_DATES_AS_NUMBERS = (
+    (1800, 2100, "years", "'%Y'"),
+    (20_000, 60_000, "a spreadsheet's dates", SPREADSHEET),  # 1954 to 2064
+    (180001, 210012, "months", "'%Y%m'"),
+    (18000101, 21001231, "days", "'%Y%m%d'"),
+)
 
 
 def unit_of(time: float) -> str:
@@ -44,3 +51,16 @@ def unit_warning(time: float) -> str | None:
         f"times such as {time:.0f} look like Unix time in {unit}, but are read as seconds, so "
         f"every duration is {TIME_UNITS[unit]:,} times too short: give --time-unit {unit}"
     )
+
+
+def date_warning(first: float, last: float, window: float, step: float) -> str | None:
+    """As `unit_warning`. Seconds from 0 can be as large, but then the steps are shorter."""
+    if step < SECONDS["d"] and last - first >= max(window, step):
+        return None
+    for low, high, kind, time_format in _DATES_AS_NUMBERS:
+        if low <= first and last <= high:
+            return (
+                f"times such as {last:.15g} look like {kind}, but are read as seconds: give "
+                f"--time-format {time_format}"
+            )
+    return None

@@ -5,8 +5,7 @@ import math
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
-from fractions import Fraction
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +15,10 @@ from clago_stream.graph.contacts import Contacts
 from clago_stream.live.adjacency import FADED
 from clago_stream.live.events import Event, with_ids
 from clago_stream.live.graph import LiveGraph
+from clago_stream.live.steps import Steps, moment_of
 from clago_stream.live.timekeeper import WITNESSES
 from clago_stream.live.tracker import Memberships, Tracker
-from clago_stream.live.units import is_finer_unit, is_within_reason, unit_warning
+from clago_stream.live.units import date_warning, is_finer_unit, is_within_reason, unit_warning
 from clago_stream.model.batch import MAX_WEIGHT, Weights
 from clago_stream.model.threads import Threads
 from clago_stream.records.edits import ADD, Edits
@@ -31,7 +31,6 @@ MAX_STEPS = 1_000_000
 ON_DEMAND = 2**62  # as `settle_every`: the tracker never settles by itself
 
 _USUAL = LiveSettings()
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Time = int | float | datetime
 
@@ -44,11 +43,6 @@ class Snapshot(NamedTuple):
     memberships: Memberships
     events: list[Event]
     edges: int
-
-
-def _decimal(number: float) -> Fraction:
-    """The number as it was written, so that three steps of 0.1 end at 0.3."""
-    return Fraction(repr(float(number)))
 
 
 def _far_ahead(times: Weights, window: float) -> int:
@@ -75,14 +69,23 @@ class Windows:
         step: float,
         counting: bool,
         settings: LiveSettings = _USUAL,
+        repeats: str | None = None,
     ) -> None:
-        """`settings` give the times' unit, and the half-life that may stand in for a window."""
-        self.ids, self._counting, self._length = contacts.ids, counting, window
+        """`settings` give the times' unit, and the half-life that may stand in for a window.
+
+        A pair's latest contact gives its weight, unless `counting` or `repeats` is given.
+        """
+        if repeats == "max" and (counting or settings.half_life is not None):
+            raise InputError(
+                "with --count-contacts or --half-life, repeats add up: leave out --repeats max"
+            )
+        self._merge = np.maximum if repeats == "max" else np.add if counting or repeats else None
+        self.ids, self._length = contacts.ids, window and float(window)
         if window is None:
             if settings.half_life is None:
                 raise InputError("give --window, or --half-life, to say how long an edge lasts")
             window = FADED * settings.half_life
-        self._window, self._step = _decimal(window), _decimal(step)
+        self._steps = Steps(window, step)
         self._dated = contacts.notes.get("times") == "dates"
         loops = contacts.sources == contacts.targets
         kept = np.flatnonzero(~loops & (contacts.weights > 0 if len(contacts.weights) else True))
@@ -102,7 +105,10 @@ class Windows:
                 f"{times[-ahead]:.15g} on, where the rest end at {times[-ahead - 1]:.15g}"
             )
         kept, self._times = kept[: len(kept) - ahead], times[: len(kept) - ahead]
-        self.unit_warning = None if settings.time_unit else unit_warning(float(self._times[-1]))
+        first, last = self._times[[0, -1]].tolist()
+        self.unit_warning = None
+        if not (in_seconds or settings.time_unit):
+            self.unit_warning = unit_warning(last) or date_warning(first, last, window, step)
         self._weighted = len(contacts.weights) > 0
         self._weights = contacts.weights[kept] if self._weighted else np.ones(len(kept))
         sources, targets = contacts.sources[kept], contacts.targets[kept]
@@ -110,11 +116,15 @@ class Windows:
         self._keys, self._pairs = np.unique(keys, return_inverse=True)
         self._check(window, step)
         try:
-            self._first, self._last = map(self._step_after, self._times[[0, -1]])
-            self._time(self._last), float(self._first * self._step - self._window)
+            self._first, self._last = map(self._steps.after, self._times[[0, -1]])
+            self._time(self._last), float(self._steps.start(self._first))
         except OverflowError:
-            raise InputError("the window or step reaches beyond the range of times") from None
+            cause = "the window or step reaches beyond the range of times"
+            raise InputError(cause + self._hint()) from None
         self.steps = self._last - self._first + 1
+
+    def _hint(self) -> str:
+        return f". The {self.unit_warning}" if self.unit_warning else ""
 
     def _check(self, window: float, step: float) -> None:
         covered = float(np.minimum(np.diff(self._times), window).sum())
@@ -122,33 +132,29 @@ class Windows:
             raise InputError(
                 f"a step of {step:g} makes about {covered / step:.3g} steps with edges, and the "
                 f"limit is {MAX_STEPS:,}: take a longer step, in the unit of the file's times"
-                + (f". The {self.unit_warning}" if self.unit_warning else "")
+                + self._hint()
             )
         largest = float(np.abs(self._times[[0, -1]]).max())
         if min(window, step) < 2 * math.ulp(largest):
             raise InputError(f"the window or step is too short for times near {largest:g}")
 
-    def _step_after(self, time: float) -> int:
-        multiple = _decimal(time) // self._step + 1
-        return multiple if float(multiple * self._step) > time else multiple + 1
-
     def _time(self, multiple: int) -> Time:
-        end = multiple * self._step
+        end = self._steps.end(multiple)
         if self._dated:
-            return _EPOCH + timedelta(microseconds=round(end * 10**6))
+            return moment_of(end)
         return int(end) if end.denominator == 1 else float(end)
 
     def _spans(self) -> Iterator[tuple[int, int, int]]:
         """Each step's multiple and range of contacts. Of a run of empty steps, only the first."""
         multiple, was_empty = self._first, False
         while multiple <= self._last:
-            end = multiple * self._step
-            low, high = np.searchsorted(self._times, [float(end - self._window), float(end)])
+            span = self._steps.start(multiple), self._steps.end(multiple)
+            low, high = np.searchsorted(self._times, list(map(float, span)))
             if low < high or not was_empty or multiple == self._last:
                 yield multiple, int(low), int(high)
             multiple, was_empty = multiple + 1, low == high
             if was_empty and high < len(self._times):
-                multiple = max(multiple, self._step_after(self._times[high]))
+                multiple = max(multiple, self._steps.after(self._times[high]))
 
     def _changes(self) -> Iterator[tuple[int, Edits]]:
         """For each step, the pairs that enter, leave or change weight."""
@@ -162,11 +168,11 @@ class Windows:
             totals[gone[counts[gone] == 0]] = 0
             np.add.at(counts, come, 1)
             touched = np.concatenate([gone, come])
-            if not self._counting:
+            if self._merge is None or (self._merge is np.maximum and not self._weighted):
                 totals[come] = self._weights[entering]
             elif self._weighted:  # afresh: subtracting a heavy contact would erase the light ones
                 totals[self._pairs[low:high]] = 0
-                np.add.at(totals, self._pairs[low:high], self._weights[low:high])
+                self._merge.at(totals, self._pairs[low:high], self._weights[low:high])
             else:
                 totals[touched] = counts[touched]
             pairs = np.unique(touched[totals[touched] != held[touched]])
@@ -180,17 +186,17 @@ class Windows:
         """For each step, its contacts with their times, for a graph in which they fade."""
         multiple, low, unseen = self._first, 0, 0
         while multiple <= self._last:
-            end = multiple * self._step
-            high = int(np.searchsorted(self._times, float(end)))
+            high = int(np.searchsorted(self._times, float(self._steps.end(multiple))))
             if self._length is not None:
-                missed = max(0, int(np.searchsorted(self._times, float(end - self._window))) - low)
+                start = float(self._steps.start(multiple))
+                missed = max(0, int(np.searchsorted(self._times, start)) - low)
                 low, unseen = low + missed, unseen + missed
             ends = np.column_stack(np.divmod(self._keys[self._pairs[low:high]], len(self.ids)))
             edits = Edits.of_edges(ADD, ends, self._weights[low:high])
             yield multiple, edits._replace(times=self._times[low:high])
             multiple, low = multiple + 1, high
             if not graph.arcs and high < len(self._times):
-                multiple = max(multiple, self._step_after(self._times[high]))
+                multiple = max(multiple, self._steps.after(self._times[high]))
         self.dropped["outside_windows"] = unseen
 
     def follow(
@@ -206,7 +212,7 @@ class Windows:
             tracker, now = Tracker(settings, pool), None
             for multiple, edits in self._contacts(tracker.graph) if fading else self._changes():
                 events = []
-                tracker.graph.advance(float(multiple * self._step))
+                tracker.graph.advance(float(self._steps.end(multiple)))
                 if len(edits.kinds) or fading or now is None:
                     tracker.apply(edits)
                     events = with_ids(tracker.settle().events, self.ids)

@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from clago_stream.errors import InputError
 from clago_stream.graph.archives import STANDARD_INPUT
 from clago_stream.graph.contacts import read_contacts
 from clago_stream.graph.read import read_edges, read_graph
@@ -19,17 +20,19 @@ from clago_stream.pipeline.resume import Found
 from clago_stream.records.edits import UNTIMED
 from clago_stream.records.field_names import named
 from clago_stream.records.records import check_ids
-from clago_stream.settings import ReadOptions
+from clago_stream.settings import TIME_UNITS, ReadOptions
 from clago_stream.transport.source import Sink
 
 MESSAGE_START = b'{"source":'
 
 _ROWS_AT_ONCE = 1 << 12  # as Python objects, they stay in the cache
+_YEAR_1, _YEAR_10000 = -62_135_596_800, 253_402_300_800  # in Unix seconds
 
 
 def _has_times(path: Path, options: ReadOptions) -> bool:
-    if options.time is not None or str(path) == STANDARD_INPUT:  # which cannot be read twice
-        return options.time is not None
+    is_given = options.time is not None or options.time_format is not None
+    if is_given or str(path) == STANDARD_INPUT:  # which cannot be read twice
+        return is_given
     notes: dict[str, Any] = {}
     with closing(read_edges(path, notes, options)) as blocks:
         list(islice(blocks, 1))
@@ -55,9 +58,16 @@ class EdgeRows(NamedTuple):
     def read(cls, path: Path, options: ReadOptions, seed: int) -> Self:
         """Every row of a history. Without times, each edge once, in random order."""
         if _has_times(path, options):
+            if options.repeats is not None:
+                raise InputError("--edges sends each timed row as it is: leave out --repeats")
             ids, sources, targets, times, weights, notes = read_contacts(path, options)
             order, dated = np.argsort(times, kind="stable"), notes.get("times") == "dates"
             times = times[order]
+            if not dated and (per_second := TIME_UNITS[options.time_unit or "s"]) > 1:
+                # As dates, which a consumer reads alike whatever its own --time-unit.
+                times, dated = times / per_second, True
+                if not _YEAR_1 <= times[0] <= times[-1] < _YEAR_10000:
+                    raise InputError(f"in {options.time_unit}, the times are beyond the calendar")
         else:
             graph, times, dated = read_graph(path, options), UNTIMED, False
             ids, degrees = graph.ids, np.diff(graph.starts)

@@ -136,16 +136,15 @@ def test_keywords_choose_columns_and_attributes(tmp_path):
     ("given", "options", "cause"),
     [
         (np.ones((3, 3)), {}, "edges or an adjacency matrix"),
-        (np.ones((2, 9)), {}, r"pass X\.T"),
+        (np.arange(18).reshape(2, 9), {}, r"pass X\.T"),
         (np.array([[0.5, 1]]), {}, "source is the float 0.5"),
         (np.array([[1, 2**24 + 1]], np.float32), {}, "no exact integer"),
-        (sp.eye_array(3, 4), {}, "must be square"),
+        (np.arange(24).reshape(6, 4), {}, "If it is a matrix, give bipartite=True"),
         (sp.eye_array(3) * 1j, {}, "real numbers"),
         (np.array([[1, 2]], "datetime64[ns]"), {}, "times, not ids"),
         ([], {}, "no edges"),
         (nx.Graph(), {}, "no nodes"),
         ([(1, 2), (2, None)], {}, "edge 1, .* target is missing"),
-        ([(1, 2), (2, 3, 1)], {}, "edge 1, .* 3 items"),
         ([("a", "b", -1)], {}, "'a' - 'b': a weight must"),
         ([(1, 2, "heavy")], {}, "not 'heavy'"),
         ([(1, [2, 3])], {}, "partial_fit"),
@@ -158,7 +157,8 @@ def test_keywords_choose_columns_and_attributes(tmp_path):
         (as_pandas(PAIRS), {"source": "caller"}, "caller"),
         (pd.DataFrame({"a": ["x", None], "b": ["y", "z"]}), {}, "'a' .* row 1"),
         (pl.DataFrame({"a": [1, 2], "b": [None, 3]}), {}, "'b' .* row 0"),
-        (as_pandas([(1, 2, None), (2, 3, 1)]), {}, "'Weight' .* row 0"),
+        (NOISY, {"bipartite": True}, "does not apply"),
+        (PAIRS, {"repeats": "mean"}, "max, sum or count"),
     ],
 )
 def test_bad_input_names_its_cause(given, options, cause):

@@ -6,6 +6,7 @@ import lzma
 import zipfile
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from clago_stream.errors import InputError
@@ -13,6 +14,10 @@ from clago_stream.graph import blocks
 from clago_stream.graph.formats import reading
 from clago_stream.graph.read import read_graph
 from clago_stream.settings import ReadOptions
+
+
+def zstd(content):
+    return pa.compress(content, "zstd", asbytes=True)
 
 
 def zipped(content, companion="README.txt"):
@@ -49,6 +54,7 @@ def edges(graph):
         ("\r\n", bz2.compress),
         ("\r", lzma.compress),
         ("\r\r\n", zipped),
+        ("\n", lambda content: zstd(content[:9]) + zstd(content[9:])),
     ],
 )
 def test_line_endings_comments_and_compression(read, ending, pack):
@@ -102,18 +108,17 @@ def test_row_order_does_not_matter(read):
         (b"# nothing\n\n", "has no edges"),
         (b"1:2\n", "line 1: an edge needs two ids, but '1:2' is one: give --delimiter"),
         (b"source,target\n", "has no edges"),
-        (b"0 1 1 0\n1 0 0 1\n1 0 0 1\n0 1 1 0\n", "looks like an adjacency matrix.*--source"),
-        (b",a,b,c\na,0,2,1\nb,2,0,\nc,1,,0\n", "looks like an adjacency matrix"),
+        (b"0 1 1\n1 0 1\n1 1 0\n", "may be a matrix.*--format matrix or --format edges"),
         (b"a,b\nb,\n", "line 2: an edge needs two ids, but its target is empty"),
         (b'a,b\nb,"c\nc,d\n', "line 2: a quote is never closed"),
         (b"source,target\na,b\nSmith, J,c\n", "line 3: 3 fields, but the header has 2: quote"),
         (b"a\tb\t1,234\nb\tc\t7\n", "line 1: the comma in '1,234' may mark decimals or thousands"),
-        (b"a;b;1,5\nb;c;1.234\n", "line 1: the comma in '1,5'"),
+        (b"a;b;1,5\nb;c;1.25\n", "line 2: '1.25' has another decimal mark"),
         (b"% sym dynamic\n1 2 -1 5\n", "remove edges too: give --weight none"),
-        (b"1 2\n\n2 3 4\n", "line 3: 3 fields, but the first edge has 2"),
-        (b"1 2 1\n2 3\n", "line 2: 2 fields, but the first edge has 3"),
+        (b"1 2\n\n2 3 x\n", "line 3: 3 fields, but the first edge has 2"),
+        (b"1 2 3\n2 3\n3 1\n", "weight or a further neighbour: give --weight 3 or --format adj"),
         (b"1 2 1\n2 3 heavy\n", "line 2: a weight must be .* not 'heavy'"),
-        (b"1 2 1\n2 3 -1\n", "line 2: a weight must be .* not '-1'.*--weight none"),
+        (b"1 2 1\n2 3 -1\n", "line 2: a weight must be .* not '-1': give --negative drop"),
         (b"1 2 1\n2 3 nan\n", "line 2: a weight must be"),
         ("é b\n".encode() + b"b caf\xe9\n", "not UTF-8 text, near .*caf.*--encoding"),
         ("a Москва\n".encode("cp1251"), "not UTF-8 text.*--encoding"),
@@ -121,6 +126,7 @@ def test_row_order_does_not_matter(read):
         (b"\x89PNG\0\0\0", "holds zero bytes"),
         (bz2.compress(b"1 2\n" * 50)[:-10], "is truncated: its bzip2"),
         (lzma.compress(b"1 2\n" * 50)[:-10], "is truncated: its xz"),
+        (zstd(b"1 2\n" * 50)[:-3], "is truncated: its zstd"),
         (zipped(b"1 2\n")[:-30], "is truncated: its zip"),
         (zipped(b"1 2\n", "nodes.csv"), "holds 2 files, .*nodes.csv"),
         (gzip.compress(b"1 2\n" * 50, mtime=0)[:-10], "is truncated"),

@@ -47,7 +47,7 @@ def rows(path):
 def test_durations():
     texts = ("90s", "15m", "1.1h", "1d", "1w", "0.25")
     assert [parse_duration("w", text) for text in texts] == [90, 900, 3960, 86400, 604800, 0.25]
-    for text in ("", "h", "0", "-1h", "nan", "inf", "2y", "1e308w"):
+    for text in ("", "h", "0", "-1h", "nan", "inf", "2x", "1e308w"):
         with pytest.raises(InputError, match="window must be"):
             parse_duration("window", text)
 

@@ -37,8 +37,26 @@ def _reading(
     encoding: Annotated[
         Text, _input("--encoding", "Of text that is not UTF-8, such as cp1251.", metavar="NAME")
     ] = None,
+    sheet: Annotated[Text, _input("--sheet", "Of a workbook.", metavar="NAME")] = None,
+    repeats: Annotated[
+        Text, _input("--repeats", "An edge listed twice (default: max).", metavar="max|sum|count")
+    ] = None,
+    negative: Annotated[
+        Text, _input("--negative", "Negative weights (default: refuse).", metavar="refuse|drop")
+    ] = None,
+    bipartite: Annotated[
+        bool, _input("--bipartite", "The two columns hold separate sets of ids.")
+    ] = False,
+    time_format: Annotated[
+        Text,
+        _input("--time-format", "Of dates: such as %d/%m/%Y, or spreadsheet.", metavar="FORMAT"),
+    ] = None,
+    time_unit: Annotated[
+        Text, _input("--time-unit", "Of times that are numbers.", metavar="s|ms|us|ns")
+    ] = None,
 ) -> ReadOptions:
-    return ReadOptions(format, source, target, weight, time, header, delimiter, encoding)
+    layout = (format, source, target, weight, time, header, delimiter, encoding)
+    return ReadOptions(*layout, repeats, negative, bipartite, time_format, time_unit, sheet)
 
 
 def _writing(
@@ -68,12 +86,15 @@ def _reading_if_any(
     if context is None or context.params["graph"] is not None:
         return reading
     for name in vars(reading):
+        if name == "time_unit" and "live" in context.params:  # there it is the stream's too
+            continue
         source = context.get_parameter_source(name)
         if source is not None and source.name == "COMMANDLINE":
             has_twin = f"{name}_field" in context.params
             hint = f" For a message's field, give --{name}-field" if has_twin else ""
+            flag = name.replace("_", "-")
             logger.warning(
-                f"--{name} has no effect: it describes the file of --graph.{hint}".rstrip(".")
+                f"--{flag} has no effect: it describes the file of --graph.{hint}".rstrip(".")
             )
     return reading
 

@@ -51,7 +51,9 @@ def _joined_notes(outlines: list[parts.Outline]) -> dict[str, Any]:
 class ClusterGraph:
     """Every step is a Dask task on the input, so a lost shard is made again from there."""
 
-    def __init__(self, cluster: Cluster, read: list[tuple[str, Future]], ids: Future) -> None:
+    def __init__(
+        self, cluster: Cluster, read: list[tuple[str, Future]], ids: Future, adding: bool = False
+    ) -> None:
         """`read` gives each part's worker and its `Graph`. It is emptied, to free the parts."""
         outlined = [cluster.submit(worker, parts.outline, part) for worker, part in read]
         self.ids, *outlines = cluster.gather([ids, *outlined])
@@ -59,7 +61,7 @@ class ClusterGraph:
             raise InputError(
                 "some parts of the graph have weights and some have none: give --weight none"
             )
-        self._cluster, self._shards = cluster, self._shuffle(cluster, read, ids)
+        self._cluster, self._shards = cluster, self._shuffle(cluster, read, ids, adding)
         read.clear()
         self._degrees, arcs = np.zeros(len(self.ids)), 0
         places = zip(cluster.slots, self._shards, strict=True)
@@ -81,10 +83,10 @@ class ClusterGraph:
             for worker, files, share in _readers(cluster, edge_files(path.absolute()))
         ]
         each = [cluster.submit(worker, parts.ids_of, part) for worker, part in read]
-        graph = cls(cluster, read, cluster.submit(None, parts.all_ids, *each))
-        if not graph.node_count:
-            raise no_edges(path)
-        announce(path, graph.notes)
+        graph = cls(cluster, read, cluster.submit(None, parts.all_ids, *each), options.adds_repeats)
+        if not graph.node_count or ("negative_weights" in graph.notes and not graph.edge_count):
+            raise no_edges(path, graph.notes)
+        announce(path, graph.notes, graph.ids, graph.edge_count, options)
         return graph
 
     @classmethod
@@ -111,14 +113,16 @@ class ClusterGraph:
         return ClusterPasses(self._cluster, self._shards), self._degrees
 
     @staticmethod
-    def _shuffle(cluster: Cluster, read: list[tuple[str, Future]], ids: Future) -> list[Future]:
+    def _shuffle(
+        cluster: Cluster, read: list[tuple[str, Future]], ids: Future, adding: bool
+    ) -> list[Future]:
         count = BLOCKS_A_SHARD * len(cluster.slots)
         numbered = [(at, part, cluster.submit(at, parts.numbers, part, ids)) for at, part in read]
         blocks = []
         for block in range(count):
             pieces = [cluster.submit(at, parts.deal, *own, block, count) for at, *own in numbered]
             owner = cluster.slots[block % len(cluster.slots)]
-            blocks.append(cluster.submit(owner, parts.assemble, *pieces))
+            blocks.append(cluster.submit(owner, parts.assemble, adding, *pieces))
         return [
             cluster.submit(worker, Shard, *blocks[slot :: len(cluster.slots)])
             for slot, worker in enumerate(cluster.slots)

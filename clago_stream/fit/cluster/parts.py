@@ -50,7 +50,7 @@ def read_files(paths: Sequence[Path], options: ReadOptions, share: Share) -> Gra
     """Compressed or quoted text cannot be entered midway, so sharers parse all and keep a part."""
     notes: dict[str, Any] = {}
     blocks = (block for path in paths for block in read_edges(path, notes, options))
-    graph = build_graph(islice(blocks, share.way, None, share.ways))
+    graph = build_graph(islice(blocks, share.way, None, share.ways), options.adds_repeats)
     graph.notes.update({} if share.way else notes)
     return graph
 
@@ -113,8 +113,8 @@ def deal(part: Graph, numbered: Indices, block: int, blocks: int) -> Batch:
     return Batch(numbered[nodes], starts, numbered[neighbours], weights)
 
 
-def assemble(*pieces: Batch) -> Batch:
+def assemble(adding: bool, *pieces: Batch) -> Batch:
     """A block's whole records, from every part's piece of them."""
     filled = [piece for piece in pieces if len(piece.neighbours)] or pieces[:1]
     nodes = np.unique(np.concatenate([piece.nodes for piece in pieces]))
-    return records_of(nodes, np.concatenate(list(map(arcs_of, filled))))
+    return records_of(nodes, np.concatenate(list(map(arcs_of, filled))), adding)

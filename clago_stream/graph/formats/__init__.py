@@ -1,98 +1,75 @@
-"""A reader for each file format, and the choice between them."""
+"""A reader for each file format. `detect.py` chooses between them."""
 
-import re
 from collections.abc import Generator
 from contextlib import closing
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from clago_stream.graph.archives import name_of, opened
-from clago_stream.graph.blocks import lines_of, text_blocks
+from clago_stream.graph.blocks import text_blocks
 from clago_stream.graph.builder import EdgeBlock
+from clago_stream.graph.formats.detect import BINARY, detect
 from clago_stream.graph.formats.reading import Reading
 from clago_stream.settings import ReadOptions
 
-# Format NAME is read by `read_NAME` in this module, which is imported only then: some are heavy.
-_MODULES = {
-    "edges": "edge_list",
-    "adjlist": "adjacency",
-    "metis": "adjacency",
-    "mtx": "matrices",
-    "npz": "matrices",
-    "pajek": "with_igraph",
-    "gml": "with_igraph",
-    "graphml": "graphml",
-    "parquet": "parquet",
-    "jsonl": "json_lines",
+_TABLE = ("source", "target", "time", "weight", "bipartite")
+
+
+class _Format(NamedTuple):
+    """Format NAME is read by `read_NAME` in `module`, which is imported only then."""
+
+    module: str
+    flags: tuple[str, ...] = ()  # those of a table's that apply
+
+
+_FORMATS = {
+    "edges": _Format("edge_list", _TABLE),
+    "parquet": _Format("parquet", _TABLE),
+    "xlsx": _Format("workbook", _TABLE),
+    "jsonl": _Format("json_lines", _TABLE),
+    "json": _Format("json_document", _TABLE),
+    "adjlist": _Format("adjacency", ("bipartite",)),
+    "metis": _Format("adjacency"),
+    "sif": _Format("sif"),
+    "matrix": _Format("text_matrix", ("bipartite",)),
+    "mtx": _Format("matrix_market", ("bipartite",)),
+    "npz": _Format("npz", ("bipartite",)),
+    "dl": _Format("ucinet", ("bipartite",)),
+    "pajek": _Format("pajek", ("weight",)),
+    "gml": _Format("with_igraph", ("weight",)),
+    "graphml": _Format("graphml", ("weight",)),
+    "gexf": _Format("gexf", ("weight",)),
 }
-_BINARY = ("parquet", "npz")
-_TABLES = ("edges", "parquet", "jsonl")  # their columns can be chosen
-_WITH_ATTRIBUTES = ("pajek", "gml", "graphml")  # only their weight can
-_BY_FIRST_WORDS = {
-    "pajek": r"\*(vertices|network)\b",
-    "graphml": r"<(\?xml|!--|!doctype|(\w+:)?graphml|gexf)",
-    "gml": r'((creator|version)\s+("[^"]*"|\S+)\s+)*graph\s*\[',
-    "jsonl": r'\{\s*"|\[\s*([-\d"][^\n]*,|[\[{])',
-}
-_BY_SUFFIX = {
-    ".adj": "adjlist",
-    ".adjlist": "adjlist",
-    ".graph": "metis",
-    ".metis": "metis",
-    ".gml": "gml",
-    ".graphml": "graphml",
-    ".jsonl": "jsonl",
-    ".ndjson": "jsonl",
-    ".parquet": "parquet",
-    ".npz": "npz",
-}
-_LINES_SEEN = 200
 
 
-def _detect(file: Reading, suffix: str) -> str:
-    if re.match(rb"\s*%+ ?matrixmarket", file.head, re.IGNORECASE):
-        return "mtx"
-    lines = [line.strip() for line in lines_of(file.head) if line.strip()]
-    lines = [line for line in lines if line[0] not in "#%"][:_LINES_SEEN]
-    for name, pattern in _BY_FIRST_WORDS.items():
-        if re.match(pattern, "\n".join(lines), re.IGNORECASE):
-            return name
-    if file.timed or not lines:
-        return "edges"
-    if suffix in _BY_SUFFIX:
-        return _BY_SUFFIX[suffix]
-    # Two lengths of row are more likely a fault in an edge list, which its reader will name.
-    rows = [line.split() for line in lines]
-    if len(set(map(len, rows[1:]))) > 3 and all(all(map(str.isdecimal, row)) for row in rows):
-        return "adjlist" if len({row[0] for row in rows}) == len(rows) else "metis"
-    return "edges"
-
-
-def _refuse_idle_flags(file: Reading, name: str) -> None:
-    if name in _TABLES:
-        return
-    if file.timed:
-        raise file.error(f"a {name} file has no times: give an edge list, Parquet or JSON Lines")
-    flags = ["source", "target", "time"]
-    if name not in _WITH_ATTRIBUTES and not file.options.unweighted:
-        flags.append("weight")
-    for flag in flags:
-        if getattr(file.options, flag) is not None:
-            raise file.error(f"--{flag} chooses a column, but a {name} file has none to choose")
+def read_as(file: Reading, name: str) -> Generator[EdgeBlock, None, None]:
+    module, flags = _FORMATS[name]
+    if file.timed and "time" not in flags:
+        raise file.error(f"{name} files have no times: give a table with a row for each edge")
+    file.refuse_flags(
+        (flag for flag in _TABLE if flag not in flags),
+        f"this is read as {name}, which has no columns to choose; --format edges has",
+    )
+    yield from getattr(import_module(f"{__name__}.{module}"), f"read_{name}")(file)
 
 
 def read_file(
-    path: Path, options: ReadOptions, notes: dict[str, Any], timed: bool
+    path: Path,
+    options: ReadOptions,
+    notes: dict[str, Any],
+    timed: bool,
+    agreed: dict[object, object],
 ) -> Generator[EdgeBlock, None, None]:
     with opened(path) as source:
-        file = Reading(name_of(path), options, notes, timed, source.stream)
-        name = options.format or source.format
+        file = Reading(name_of(path), options, notes, timed, source.stream, agreed=agreed)
+        name = options.format or source.format or BINARY.get(source.suffix)
+        if source.format == "xlsx" and name in ("edges", "matrix"):
+            name = "xlsx"  # the format given is then the sheet's
         with closing(text_blocks(file.name, file.stream, options.encoding, file.remark)) as blocks:
-            if name is None and _BY_SUFFIX.get(source.suffix) in _BINARY:
-                name = _BY_SUFFIX[source.suffix]
-            if name not in _BINARY:
+            if name not in (*BINARY.values(), "xlsx"):
                 file.start_text(blocks)
-            name = notes["format"] = name or _detect(file, source.suffix)
-            _refuse_idle_flags(file, name)
-            yield from getattr(import_module(f"{__name__}.{_MODULES[name]}"), f"read_{name}")(file)
+            name = notes["format"] = name or detect(file, source.suffix)
+            if name != "xlsx":
+                file.refuse_flags(["sheet"], "this is no workbook")
+            yield from read_as(file, name)

@@ -1,7 +1,7 @@
 """Formats that give a line to each node: adjacency lists and METIS."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -14,20 +14,27 @@ _METIS_HEADER = re.compile(r"\s*(\d{1,18})\s+(\d{1,18})(?:\s+([01]{1,3})(?:\s+(\
 _NOT_METIS = "if this is not METIS, give --format edges or --format adjlist"
 
 
-def read_adjlist(file: Reading) -> Iterator[EdgeBlock]:
-    """`node neighbour ...`, where a colon may follow the node."""
+def listed_edges(file: Reading, rows: Iterable[list[str]]) -> Iterator[EdgeBlock]:
+    """Each row is a node and its neighbours."""
     nodes: list[str] = []
     ends: list[str] = []
-    for _, line in file.lines():
-        if not (cells := words(line.replace(file.options.delimiter or " ", " "))):
-            continue
-        nodes.append(cells[0].removesuffix(":") or cells[0])
-        for neighbour in cells[1:]:
-            ends += (nodes[-1], neighbour)
+    for row in filter(None, rows):
+        node, *neighbours = file.two_sided(row[:1], row[1:]) if file.options.bipartite else row
+        nodes.append(node)
+        for neighbour in neighbours:
+            ends += (node, neighbour)
         if len(ends) + len(nodes) > ROWS_AT_ONCE:
             yield EdgeBlock(ends, UNWEIGHTED, nodes)
             nodes, ends = [], []
     yield EdgeBlock(ends, UNWEIGHTED, nodes)
+
+
+def read_adjlist(file: Reading) -> Iterator[EdgeBlock]:
+    """`node neighbour ...`, where a colon may follow the node."""
+    rows = (words(line.replace(file.options.delimiter or " ", " ")) for _, line in file.lines())
+    return listed_edges(
+        file, ([row[0].removesuffix(":") or row[0], *row[1:]] for row in rows if row)
+    )
 
 
 def read_metis(file: Reading) -> Iterator[EdgeBlock]:
@@ -70,4 +77,7 @@ def read_metis(file: Reading) -> Iterator[EdgeBlock]:
     weights = UNWEIGHTED
     if has_weights and not file.options.unweighted:
         weights, file.notes["weights"] = arcs[:, 1].astype(np.float64), "the edge weights"
+    if file.options.adds_repeats:  # each edge is listed from both ends, and that is no repeat
+        once = ends[:, 0] <= ends[:, 1]
+        ends, weights = ends[once], weights[once] if len(weights) else weights
     yield from file.declared_graph(np.arange(1, node_count + 1), ends, weights)

@@ -1,18 +1,23 @@
-"""What the first lines of an edge list show: its delimiter, and any title and header."""
+"""What the first lines of a table show: its delimiter, and any title and header."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
 
+from clago_stream.errors import InputError
+from clago_stream.graph.blocks import lines_of
 from clago_stream.graph.formats.columns import find
+from clago_stream.graph.formats.dates import SPACED_DATE, is_date
+from clago_stream.graph.formats.names import named_ends, sounds_like_label
 from clago_stream.graph.formats.reading import Reading
-from clago_stream.graph.formats.rows import BLANKS, Row, words
-from clago_stream.graph.formats.values import is_number, number
+from clago_stream.graph.formats.rows import BLANKS, Row, Splitter, is_comment, words
+from clago_stream.graph.formats.values import is_number
 from clago_stream.records.field_names import named
-from clago_stream.times import DATE
 
 _MOST_TITLE_ROWS = 10
-_NARROWEST_MATRIX = 4  # three columns are more likely edges with weights
+_ROWS_SEEN = 200
 _PANDAS_HEADERS = (["", "0", "1"], ["", "0", "1", "2"])  # of a frame with default labels
 _QUOTED = re.compile(r'"[^"]*"')
 _DECIMAL_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+(\s+([^\s,]+|-?\d+,\d[-+\deE]*))+")
@@ -27,6 +32,7 @@ def _share(lines: list[str], mark: str) -> float:
 
 def delimiter_of(lines: list[str]) -> str:
     """`lines` are neither empty nor comments."""
+    lines = [SPACED_DATE.sub(b"x", line.encode()).decode() for line in lines]
     lines = [re.sub(r"([,;])\t", r"\1", _QUOTED.sub("x", line)) for line in lines]
     even = len({len(words(line)) for line in lines}) == 1 and len(words(lines[0])) > 1
     if all(_NUMBERS.fullmatch(line) and "\t\t" not in line for line in lines):
@@ -43,8 +49,39 @@ def delimiter_of(lines: list[str]) -> str:
     return best if 2 * sum(best in line for line in body) >= len(body) else BLANKS
 
 
+def first_lines(file: Reading) -> list[str]:
+    """Those that are neither empty nor comments."""
+    lines = [line for line in lines_of(file.head) if line.strip(" \t,;")]
+    rows = (line for line in lines if not is_comment(line, BLANKS))
+    hashtags = (line for line in lines if not is_comment(line, ","))
+    return list(islice(rows, _ROWS_SEEN)) or list(islice(hashtags, _ROWS_SEEN))
+
+
+def _delimiter(file: Reading) -> str:
+    lines = first_lines(file)
+    return file.options.delimiter or (delimiter_of(lines) if lines else BLANKS)
+
+
+def first_rows(
+    file: Reading, delimiter: str | None = None, line: int = 1, most: int = _ROWS_SEEN
+) -> list[Row]:
+    """Rows of the head, which begins at `line`."""
+    sample: list[Row] = []
+    rows = Splitter(file, iter(()), delimiter or _delimiter(file), line).carefully(file.head)
+    sample.extend(islice(rows, 1))
+    with suppress(InputError):  # the head may end inside quotes; true faults come up again
+        for row in islice(rows, most):
+            sample.append(row)
+    return sample
+
+
+def every_row(file: Reading) -> Iterator[Row]:
+    splitter = Splitter(file, file.blocks, _delimiter(file), 1)
+    return (row for block in file.blocks for row in splitter.carefully(block))
+
+
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or bool(DATE.match(cell))
+    return is_number(cell) or is_date(cell)
 
 
 def _recurs(cells: Sequence[str], later: list[list[str]]) -> bool:
@@ -67,12 +104,12 @@ def _has_known_names(file: Reading, cells: list[str], later: list[list[str]]) ->
         return False
     if None not in (named("source", cells, surely=True), named("target", cells, surely=True)):
         return not later or len(cells) <= max(map(len, later))
-    source, target = named("source", cells), named("target", cells)
-    if source is None or target is None:
+    labels = [place for place, cell in enumerate(cells) if sounds_like_label(cell)]
+    if (ends := next(named_ends(cells), labels[:2] if len(labels) > 1 else None)) is None:
         return False
     # `node1 node2` above `node2 node3` is an edge.
     shapes = {_shape(cell) for row in later for cell in row}
-    return bool(later) and shapes.isdisjoint((_shape(cells[source]), _shape(cells[target])))
+    return bool(later) and shapes.isdisjoint(_shape(cells[end]) for end in ends)
 
 
 def _stands_above_values(cells: list[str], later: list[list[str]]) -> bool:
@@ -86,30 +123,18 @@ def _is_title(cells: list[str], later: list[list[str]]) -> bool:
     filled = [cell for cell in cells if cell]
     if len(later) < 2 or all(map(is_number, filled)) or _recurs(cells, later):
         return False
+    shapes = {_shape(cell) for row in later for cell in row[:2]}
+    if len(cells) in (2, 3) and shapes.issuperset(map(_shape, cells[:2])):
+        return False  # an edge with no weight, or the only one that has one
     [(width, _)] = Counter(map(len, later)).most_common(1)
     return len(filled) == 1 or len(cells) != width or _stands_above_values(later[0], later[1:])
 
 
-def _is_matrix(rows: list[list[str]]) -> bool:
-    """Rows labelled as the columns are, or a square of zeros and ones."""
-    top, later = rows[0], rows[1:]
-    if len(top) < _NARROWEST_MATRIX or len(rows) < _NARROWEST_MATRIX or len(rows) > len(top):
-        return False
-    if [row[0] for row in later] == top[1 : len(rows)]:
-        return all(is_number(cell) for row in later for cell in row[1:] if cell)
-    return all(is_number(cell) and number(cell) in (0, 1) for row in rows for cell in row)
-
-
 def header_of(file: Reading, sample: list[Row]) -> tuple[list[str], int]:
     """Return the columns' names, if they have any, and how many rows come before the edges."""
-    rows = [cells for _, cells in sample]
+    rows = [cells for _, cells in sample[:_ROWS_SEEN]]
     places = range(min(_MOST_TITLE_ROWS, len(rows)))
     header = file.options.header
-    if header is None and file.options.source is None and _is_matrix(rows):
-        raise file.error(
-            "this looks like an adjacency matrix: save it as edges or as Matrix Market, or give "
-            "--source and --target if its rows are edges"
-        )
     known = (row for row in places if _has_known_names(file, rows[row], rows[row + 1 :]))
     first = None if header is False else next(known, None)
     if first is not None and not any(_recurs(rows[row], rows[first + 1 :]) for row in range(first)):

@@ -9,6 +9,7 @@ from pyarrow.parquet import ParquetFile
 
 from clago_stream.graph.builder import EdgeBlock
 from clago_stream.graph.formats.columns import choose
+from clago_stream.graph.formats.contents import SAMPLE_ROWS
 from clago_stream.graph.formats.reading import ROWS_AT_ONCE, Reading
 from clago_stream.graph.formats.table import Table, edges_of
 from clago_stream.model.batch import Weights
@@ -54,11 +55,24 @@ class _Batch(Table):
         return np.from_dlpack(values.cast(pa.float64(), safe=False)).astype(np.float64)
 
 
+def _sample(parquet: Any, names: list[str]) -> list[list[str]]:
+    batch = next(parquet.iter_batches(SAMPLE_ROWS, use_threads=False), None)
+    if not batch or len(set(names)) < len(names):
+        return []
+    table, columns = _Batch(batch, names, 0), []
+    for place in range(len(names)):
+        try:
+            columns.append(table.cells(place))
+        except pa.ArrowException:  # which matters only if the column is chosen
+            columns.append(["?"] * len(batch))
+    return list(map(list, zip(*columns, strict=True)))
+
+
 def read_parquet(file: Reading) -> Iterator[EdgeBlock]:
     try:
         parquet = ParquetFile(file.stream, pre_buffer=False, buffer_size=1 << 20)
         names = parquet.schema_arrow.names
-        columns = choose(file, names or [""], [])
+        columns = choose(file, names or [""], _sample(parquet, names))
         wanted = [names[place] for place in columns if place is not None]
         rows = 0
         for batch in parquet.iter_batches(ROWS_AT_ONCE, columns=wanted, use_threads=False):

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from clago_stream.errors import InputError
 from clago_stream.graph.blocks import lines_of, with_line_feeds
 from clago_stream.graph.builder import NO_IDS, EdgeBlock, Ids
-from clago_stream.model.batch import UNWEIGHTED, WEIGHT_RULE, Weights, first_bad_weight
+from clago_stream.graph.formats.values import Numerals
+from clago_stream.graph.weights import refused_weight
+from clago_stream.model.batch import UNWEIGHTED, WEIGHT_RULE, Weights
 from clago_stream.settings import ReadOptions
 
 ROWS_AT_ONCE = 1 << 16  # a few megabytes, even as Python objects
-WEIGHT_ADVICE = "choose another --weight, or give --weight none"
 
 _HEAD_BYTES = 1 << 16  # some hundreds of rows, to detect the format from
 _FREE_NODES = 1 << 20  # so many cost little, however small the file that declares them
@@ -23,7 +24,10 @@ _FREE_NODES = 1 << 20  # so many cost little, however small the file that declar
 
 @dataclass
 class Reading:
-    """One file. Text formats read `blocks`, which begin with `head`; the others read `stream`."""
+    """One file. Text formats read `blocks`, which begin with `head`; the others read `stream`.
+
+    `notes` and `agreed` are shared by the parts of a folder.
+    """
 
     name: str
     options: ReadOptions
@@ -32,6 +36,8 @@ class Reading:
     stream: Any
     head: bytes = b""
     blocks: Iterator[bytes] = field(default_factory=lambda: iter(()))
+    agreed: dict[object, object] = field(default_factory=dict)
+    numerals: dict[int, Numerals] = field(default_factory=dict)  # by column
 
     def start_text(self, blocks: Iterator[bytes]) -> None:
         self.head = b""
@@ -40,6 +46,10 @@ class Reading:
         cut = self.head.find(b"\n", _HEAD_BYTES) + 1 or len(self.head)
         self.head, rest = self.head[:cut], self.head[cut:]
         self.blocks = chain(filter(None, (self.head, rest)), blocks)
+
+    @property
+    def is_all_in_head(self) -> bool:
+        return len(self.head) < _HEAD_BYTES
 
     def lines(self) -> Iterator[tuple[int, str]]:
         return enumerate(chain.from_iterable(map(lines_of, self.blocks)), 1)
@@ -56,6 +66,25 @@ class Reading:
         """Tell the user of a choice that was made for them."""
         if text not in self.notes.setdefault("remarks", []):
             self.notes["remarks"].append(text)
+
+    def warn(self, text: str) -> None:
+        """Tell the user of what is probably a mistake."""
+        if text not in self.notes.setdefault("warnings", []):
+            self.notes["warnings"].append(text)
+
+    def agree_on(self, layout: object, ends: tuple[int, int]) -> None:
+        """Parts that are laid out alike must not be read differently."""
+        if self.agreed.setdefault(layout, ends) != ends:
+            raise self.error(
+                f"the ids seem to be in columns {ends[0] + 1} and {ends[1] + 1}, unlike in earlier "
+                "parts: give --source and --target"
+            )
+
+    def refuse_flags(self, flags: Iterable[str], cause: str) -> None:
+        for flag in flags:
+            is_idle = flag == "weight" and self.options.unweighted
+            if getattr(self.options, flag) not in (None, False) and not is_idle:
+                raise self.error(f"--{flag} does not apply: {cause}")
 
     def count(self, name: str, number: int) -> None:
         if number:
@@ -82,9 +111,10 @@ class Reading:
     ) -> Iterator[EdgeBlock]:
         """Blocks of a graph that was read whole. Each row of `ends` has two places in `ids`."""
         names = np.array(ids, object) if isinstance(ids, list) else ids
-        if (bad := first_bad_weight(weights)) is not None:
+        if refused := refused_weight(weights, self.options):
+            bad, advice = refused
             edge = "edge {!r:.60} - {!r:.60}".format(*names[ends[bad]].tolist())
-            raise self.error(f"{WEIGHT_RULE}, not {weights[bad]}: give --weight none", edge)
+            raise self.error(f"{WEIGHT_RULE}, not {weights[bad]}: {advice}", edge)
         yield EdgeBlock(NO_IDS, UNWEIGHTED, ids)
         for start in range(0, len(ends), ROWS_AT_ONCE):
             part = slice(start, start + ROWS_AT_ONCE)

@@ -1,6 +1,5 @@
 """Rows of cells, from whatever format, turned into edges."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -8,13 +7,11 @@ import numpy as np
 
 from clago_stream.graph.builder import NO_IDS, EdgeBlock, Ids
 from clago_stream.graph.formats.columns import Columns
-from clago_stream.graph.formats.reading import WEIGHT_ADVICE, Reading
-from clago_stream.graph.formats.values import number
-from clago_stream.model.batch import UNWEIGHTED, WEIGHT_RULE, Weights, first_bad_weight
-from clago_stream.times import DATE, iso_seconds
-
-_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
-_DECIMAL_COMMAS = "commas in numbers read as decimal marks"
+from clago_stream.graph.formats.dates import date_advice, date_readings, is_date
+from clago_stream.graph.formats.reading import Reading
+from clago_stream.graph.formats.values import MISSING, Numerals, UnclearMark
+from clago_stream.graph.weights import refused_weight
+from clago_stream.model.batch import UNWEIGHTED, WEIGHT_RULE, Weights
 
 
 class Table(ABC):
@@ -39,10 +36,10 @@ class Table(ABC):
 
 
 class TextTable(Table):
-    def __init__(self, lines: Sequence[int], rows: Sequence[Sequence[str]]) -> None:
+    def __init__(self, lines: Sequence[int | str], rows: Sequence[Sequence[str]]) -> None:
         self._lines, self._rows = lines, rows
 
-    def place(self, row: int) -> int:
+    def place(self, row: int) -> int | str:
         return self._lines[row]
 
     def cells(self, column: int) -> list[str]:
@@ -51,7 +48,7 @@ class TextTable(Table):
 
 def _ends(file: Reading, table: Table, columns: Columns) -> Ids:
     sources, targets = table.integers(columns.source), table.integers(columns.target)
-    if sources is not None and targets is not None:
+    if sources is not None and targets is not None and not file.options.bipartite:
         return np.stack((sources, targets), axis=1).ravel()
     ends = table.cells(columns.source) * 2
     ends[0::2], ends[1::2] = ends[: len(ends) // 2], table.cells(columns.target)
@@ -59,55 +56,54 @@ def _ends(file: Reading, table: Table, columns: Columns) -> Ids:
         row, side = divmod(ends.index(""), 2)
         cause = f"an edge needs two ids, but its {Columns._fields[side]} is empty"
         raise file.error(cause, table.place(row))
+    if file.options.bipartite:
+        sided = file.two_sided(ends[0::2], ends[1::2])
+        ends[0::2], ends[1::2] = sided[: len(ends) // 2], sided[len(ends) // 2 :]
     return ends
 
 
-def _parsed(file: Reading, table: Table, column: int, delimiter: str) -> Weights:
-    cells = table.cells(column)
-    numbers = np.fromiter(map(number, cells), np.float64, len(cells))
-    rows = [row for row in np.flatnonzero(np.isnan(numbers)).tolist() if "," in cells[row]]
-    if not rows:
+def _numbers(file: Reading, table: Table, column: int, delimiter: str) -> Weights:
+    """What is not a number becomes NaN."""
+    if (numbers := table.numbers(column)) is not None:
         return numbers
     # Semicolons between cells are the sign of a locale that writes decimal commas.
-    known = delimiter == ";" or _DECIMAL_COMMAS in file.notes.get("remarks", ())
-    if any("." in cell for cell in cells) or not (
-        known or any(not _MAYBE_THOUSANDS.fullmatch(cells[row]) for row in rows)
-    ):
-        raise file.error(
-            f"the comma in {cells[rows[0]]!r:.60} may mark decimals or thousands: save the numbers "
-            "with no thousands mark, or give --weight none",
-            table.place(rows[0]),
-        )
-    file.remark(_DECIMAL_COMMAS)
-    numbers[rows] = [number(cells[row].replace(",", ".")) for row in rows]
+    numerals = file.numerals.setdefault(column, Numerals(prefers_comma=delimiter == ";"))
+    try:
+        numbers = numerals.read(table.cells(column))
+    except UnclearMark as error:
+        raise file.error(error.args[1], table.place(error.args[0])) from None
+    if numerals.mark == ",":
+        file.remark("commas in numbers read as decimal marks")
     return numbers
 
 
 def _weights(file: Reading, table: Table, column: int, delimiter: str) -> Weights:
-    if (weights := table.numbers(column)) is None:
-        weights = _parsed(file, table, column, delimiter)
-    if (row := first_bad_weight(weights)) is not None:
-        cause = f"{WEIGHT_RULE}, not {table.cells(column)[row]!r:.60}: {WEIGHT_ADVICE}"
+    weights = _numbers(file, table, column, delimiter)
+    if unread := np.flatnonzero(np.isnan(weights)).tolist():
+        cells = table.cells(column)
+        missing = [row for row in unread if cells[row] in MISSING]
+        weights[missing] = 1
+        file.count("missing_weights", len(missing))
+    if refused := refused_weight(weights, file.options):
+        row, advice = refused
+        cause = f"{WEIGHT_RULE}, not {table.cells(column)[row]!r:.60}: {advice}"
         raise file.error(cause, table.place(row))
     return weights
 
 
-def _times(file: Reading, table: Table, column: int, delimiter: str) -> Weights:
+def times_in(file: Reading, table: Table, column: int, delimiter: str = "") -> Weights:
     """The first time decides whether all are numbers or dates."""
+    time_format = file.options.time_format
     if "times" not in file.notes:
-        file.notes["times"] = "dates" if DATE.match(table.cells(column)[0]) else "numbers"
+        dated = time_format or is_date(table.cells(column)[0])
+        file.notes["times"] = "dates" if dated else "numbers"
     if file.notes["times"] == "dates":
-        cells = table.cells(column)
-        known = {cell: iso_seconds(cell) for cell in set(cells)}
-        times = np.fromiter(map(known.__getitem__, cells), np.float64)
-    elif (numbers := table.numbers(column)) is not None:
-        times = numbers
+        times = date_readings(table.cells(column), time_format)
     else:
-        times = _parsed(file, table, column, delimiter)
-    if not (valid := np.isfinite(times)).all():
+        times = _numbers(file, table, column, delimiter)
+    if not (valid := np.isfinite(times).reshape(len(times), -1).any(axis=1)).all():
         row = int(valid.argmin())
-        cause = f"times must be all numbers or all ISO dates, not {table.cells(column)[row]!r:.60}"
-        raise file.error(cause, table.place(row))
+        raise file.error(date_advice(table.cells(column)[row], time_format), table.place(row))
     return times
 
 
@@ -116,5 +112,5 @@ def edges_of(file: Reading, table: Table, columns: Columns, delimiter: str = "")
         _ends(file, table, columns),
         UNWEIGHTED if columns.weight is None else _weights(file, table, columns.weight, delimiter),
         NO_IDS,
-        UNWEIGHTED if columns.time is None else _times(file, table, columns.time, delimiter),
+        UNWEIGHTED if columns.time is None else times_in(file, table, columns.time, delimiter),
     )

@@ -1,4 +1,4 @@
-"""Pajek and GML, read by igraph, which is optional."""
+"""GML, and what Pajek shares with it. Both are read by igraph, which is optional."""
 
 import html
 import re
@@ -15,12 +15,11 @@ from clago_stream.graph.formats.attributes import attribute_weights, weight_attr
 from clago_stream.graph.formats.reading import Reading
 from clago_stream.model.batch import UNWEIGHTED
 
-_VERTICES = re.compile(rb"\*vertices\s+(\S+)", re.IGNORECASE)
 _NUMERIC_ENTITY = re.compile(r"&#x?[0-9a-fA-F]{1,7};")  # networkx writes these; igraph keeps them
 _SOURCE_PLACE = re.compile(r"Error at \S+: | -- .*", re.DOTALL)  # in igraph's own code
 
 
-def _parsed(file: Reading, kind: str, text: bytes) -> Any:
+def parsed(file: Reading, kind: str, text: bytes) -> Any:
     try:
         import igraph
     except ImportError:
@@ -64,7 +63,7 @@ def _ids(file: Reading, graph: Any, numbers: Ids) -> Ids:
     return numbers
 
 
-def _edges(file: Reading, graph: Any, numbers: Ids) -> Iterator[EdgeBlock]:
+def edges_of(file: Reading, graph: Any, numbers: Ids) -> Iterator[EdgeBlock]:
     weights = UNWEIGHTED
     if (attribute := weight_attribute(file, graph.es.attributes())) is not None:
         weights = attribute_weights(file, list(map(_present, graph.es[attribute])))
@@ -72,19 +71,9 @@ def _edges(file: Reading, graph: Any, numbers: Ids) -> Iterator[EdgeBlock]:
     return file.declared_graph(_ids(file, graph, numbers), ends, weights)
 
 
-def read_pajek(file: Reading) -> Iterator[EdgeBlock]:
-    text = file.whole_text()
-    for claim in _VERTICES.findall(text):
-        if not (claim.isdigit() and len(claim) < 19):
-            raise file.error(f"*Vertices needs a number of nodes, not {claim.decode()!r:.60}")
-        file.check_declared(int(claim), len(text))
-    graph = _parsed(file, "Pajek", text)
-    return _edges(file, graph, np.arange(1, graph.vcount() + 1))
-
-
 def read_gml(file: Reading) -> Iterator[EdgeBlock]:
-    graph = _parsed(file, "GML", file.whole_text())
+    graph = parsed(file, "GML", file.whole_text())
     given = graph.vs["id"] if "id" in graph.vs.attributes() else [None] * graph.vcount()
     if None in map(_present, given):
         raise file.error("not valid GML: a node has no id")
-    return _edges(file, graph, np.array(given, np.int64))
+    return edges_of(file, graph, np.array(given, np.int64))

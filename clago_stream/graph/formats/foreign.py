@@ -1,0 +1,63 @@
+"""Formats that are not read, but recognised, since an edge list's reader would make nonsense."""
+
+import re
+
+from clago_stream.graph.formats.reading import Reading
+from clago_stream.graph.formats.values import is_number
+
+_ADVICE = {
+    "Graphviz DOT": "convert it with Graphviz: gv2gml graph.dot > graph.gml",
+    "GDF": "open it in Gephi and export GEXF, or keep only the rows below edgedef>",
+    "TGF": "open it in yEd and save GraphML, or keep only the rows below the line with #",
+    "DIMACS": 'keep its edges: awk \'$1 == "e" || $1 == "a" { print $2, $3, $4 }\'',
+    "LGL": "convert it with igraph: igraph.Graph.Read_Lgl(path).write_ncol('graph.txt')",
+    "LEDA": "convert it with networkx: write_graphml(read_leda(path), 'graph.graphml')",
+    "XGMML": "open it in Cytoscape and export GraphML or SIF",
+}
+_DOT_COMMENTS = r"((//|#).*\n|/\*((?!\*/)[\s\S])*\*/\s*)*"
+_BY_WORDS = {
+    "Graphviz DOT": _DOT_COMMENTS + r'(strict\s+)?(di)?graph\s*("[^"]*"|[\w.]+)?\s*\{(?![\'}])',
+    "GDF": r"(#.*\n)*(node|edge)def>",
+    "DIMACS": r"(c( .*|\t.*)?\n|[#%].*\n)*p\s+[a-z]+\s+\d+\s+\d+\s*\n(c\b|[aen]\s|\d+\s+\d+\s*\n)",
+    "LEDA": r"(#.*\n)*leda\.graph\n",
+    "XGMML": r"<[\s\S]{0,2000}?<graph\s[^>]*rpi\.edu/xgmml",
+}
+
+
+def _is_tgf(lines: list[str], by_name: bool) -> bool:
+    """Lines that declare nodes, a lone #, then edges between those nodes."""
+    if "#" not in lines:
+        return by_name
+    at = lines.index("#")
+    declared, edges = ([line.split() for line in part] for part in (lines[:at], lines[at + 1 :]))
+    nodes = {row[0] for row in declared}
+    if (
+        by_name
+        or not edges
+        or len(nodes) < max(len(declared), 2)
+        or any(n[0] in "#%" for n in nodes)
+    ):
+        return by_name
+    is_edge_list = all(len(row) > 1 and row[1] in nodes and row[1] != row[0] for row in declared)
+    return not is_edge_list and all(len(row) > 1 and nodes >= set(row[:2]) for row in edges)
+
+
+def _is_lgl(lines: list[str], by_name: bool) -> bool:
+    """`# node`, then a line for each neighbour, perhaps with a weight."""
+    heads = [line[1:].split() for line in lines if line[0] == "#"]
+    rows = [line.split() for line in lines if line[0] != "#"]
+    if not rows or lines[0][0] != "#" or any(len(head) != 1 for head in heads):
+        return False
+    if any(len(row) > 2 or not all(map(is_number, row[1:])) or "," in row[0] for row in rows):
+        return False
+    is_graph = not {row[0] for row in rows}.isdisjoint(head[0] for head in heads)
+    return by_name or (len(heads) > 1 and is_graph)
+
+
+def refuse_foreign(file: Reading, lines: list[str], suffix: str) -> None:
+    """`lines` are the first that are not empty, comments included."""
+    text = "\n".join([*lines, ""])
+    found = [name for name, words in _BY_WORDS.items() if re.match(words, text, re.IGNORECASE)]
+    found += ["TGF"] * _is_tgf(lines, suffix == ".tgf") + ["LGL"] * _is_lgl(lines, suffix == ".lgl")
+    if found:
+        raise file.error(f"this is {found[0]}, which is not read: {_ADVICE[found[0]]}")
