@@ -6,6 +6,7 @@ from hypothesis import settings
 
 from tests.support.broker import bootstrap_servers, topic  # noqa: F401 (fixtures)
 from tests.support.planted import Planted
+from tests.support.reading import read_text  # noqa: F401 (a fixture)
 
 # No deadline: a first call compiles. Derandomised: CI gives the same verdict every time.
 settings.register_profile("seeded", deadline=None, derandomize=True, database=None)

@@ -145,7 +145,7 @@ def _times(table: Reading, values: NDArray[Any]) -> Weights:
         table.notes["times"] = "numbers"
         return values.astype(np.float64)
     with _with_keywords():
-        times = times_in(table, _TimeColumn([], [[cell] for cell in _texts(values)]), 0)
+        times = times_in(table, _TimeColumn([], [[cell] for cell in _texts(values)]), 0, None)
         return one_reading(_NAME, times) if table.notes["times"] == "dates" else times
 
 
@@ -161,7 +161,12 @@ def frame_contacts(frame: Any, options: ReadOptions) -> Contacts:
     )
     assert chosen.time is not None
     listed, kept = weighed(_listed(table, frame, chosen), options)
-    times = _times(table, _column(frame, chosen.time))[kept]
+    written = _column(frame, chosen.time)
+    if chosen.clock is not None:
+        days = (cell.partition("T")[0] for cell in _texts(written))
+        clocks = _texts(_column(frame, chosen.clock))
+        written = np.array(list(map(" ".join, zip(days, clocks, strict=True))), object)
+    times = _times(table, written)[kept]
     ranks, ids = ranks_of(listed.ids), np.empty_like(listed.ids)
     ids[ranks] = listed.ids
     sources, targets = ranks[listed.sources], ranks[listed.targets]

@@ -48,7 +48,7 @@ def unused_weight(kind: str, name: str | int, is_signed: bool) -> str:
     """The warning for a column or an attribute."""
     signed = ", so negative ties count as ties" if is_signed else ""
     return (
-        f"the {kind} {name!r:.60} looks like a weight and is not used{signed}: give --weight "
+        f"{kind} {name!r:.60} looks like a weight and is not used{signed}: give --weight "
         f"{name!r:.60}{' and --negative drop' if is_signed else ''} to weigh by it"
     )
 

@@ -122,3 +122,17 @@ def test_bad_input_is_named_on_either_side(folder, name, message):
     for found, truth in ((name, "truth"), ("truth", name)):
         with pytest.raises(InputError, match=message):
             score_files(folder / found, folder / truth, folder / "graph")
+
+
+def test_labelled_counts_only_the_nodes_that_the_truth_names(folder):
+    (folder / "wide").write_text("1 2 3 7 8\n4 5 6 9\n6 10 11\n")
+    assert score_files(folder / "wide", folder / "truth", None)["f1"] < 0.9
+    scores = json.loads(clago("score", "wide", "truth", "--labelled", "--json", cwd=folder).stdout)
+    assert (scores["onmi"], scores["f1"]) == pytest.approx((1, 1))
+    assert (scores["nodes"], scores["node_set"], scores["found"]["communities"]) == (
+        6,
+        "labelled",
+        2,
+    )
+    with pytest.raises(InputError, match="has 3 of the nodes"):
+        score_files(folder / "strangers", folder / "truth", None, labelled=True)

@@ -24,6 +24,7 @@ from clago_stream.settings import (
     DETECT,
     FitSettings,
     ModelSettings,
+    ReadOptions,
     ResultSettings,
     SearchSettings,
     StorageSettings,
@@ -64,6 +65,15 @@ def test_no_worker_holds_all_the_edges(client, lfr):
         held = list(client.run(held_arcs).values())
         assert graph.edge_count == len(lfr.edges) == sum(held) / 2
     assert max(held) < 0.6 * sum(held)
+
+
+def test_repeats_add_up_across_parts(client, tmp_path):
+    for number, text in enumerate(["a b 1\na b 2\nb c -1\n", "b a 4\nb d 1\n"]):
+        (tmp_path / f"part-{number}").write_text(text)
+    options = ReadOptions(repeats="sum", negative="drop")
+    with file_edges(tmp_path, options, StorageSettings(scheduler=client)) as graph:
+        assert graph.records(None)[1].tolist() == [7, 8, 0, 1]
+        assert (graph.notes["repeats"], graph.notes["negative_weights"]) == (2, 1)
 
 
 def test_parts_with_names_weights_and_repeats_make_the_graph_of_one_machine(client, tmp_path):

@@ -21,6 +21,7 @@ from clago_stream.cli.consume import consume
 from clago_stream.cli.finalize import finalize
 from clago_stream.cli.produce import produce
 from clago_stream.cli.run import run
+from clago_stream.errors import InputError
 from clago_stream.transport.address import Address
 from tests.support.broker import create_topic
 from tests.support.commands import clago
@@ -183,6 +184,7 @@ def test_one_good_message_spares_the_explanation(tmp_path, caplog):
             [["b", "c", 1, "2024-03-04T00:00:00Z"], ["a", "b", 2, "2024-03-05T00:00:00Z"]],
         ),
         ("1 2 1700000009\n2 1 1700000001\n", [[2, 1, 1700000001], [1, 2, 1700000009]]),
+        ("1700000009 1 2\n1700000001 2 1\n", [[2, 1, 1700000001], [1, 2, 1700000009]]),
         ("1 2 3\n2 1 3\n7 7 1\n", [[1, 2, 3], [7, 7, 1]]),
     ],
 )
@@ -193,6 +195,15 @@ def test_produce_sends_a_history_in_order_of_time(tmp_path, text, expected):
         list(json.loads(bytes(each)).values())
         for each in values_of(read(Address(tmp_path / "log"))[0])
     ] == expected
+
+
+def test_produce_converts_times_and_merges_no_timed_rows(tmp_path):
+    (tmp_path / "rows").write_text("1 2 1709510400500\n")
+    produce(tmp_path / "rows", tmp_path / "log", edges=True, time_unit="ms")
+    [sent] = values_of(read(Address(tmp_path / "log"))[0])
+    assert json.loads(bytes(sent))["time"] == "2024-03-04T00:00:00.500000Z"
+    with pytest.raises(InputError, match="leave out --repeats"):
+        produce(tmp_path / "rows", tmp_path / "log", edges=True, repeats="sum")
 
 
 def test_produce_resumes_edges(tmp_path):

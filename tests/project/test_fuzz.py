@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 from contextlib import closing, suppress
 
 import msgpack
+import pyarrow as pa
 import pytest
 from crc32c import crc32c
 from hypothesis import given, settings
@@ -14,6 +16,8 @@ from clago_stream import ClagoError
 from clago_stream.checkpoint.folder import read_newest
 from clago_stream.checkpoint.format import header
 from clago_stream.cli.inspect import inspect
+from clago_stream.graph.contacts import read_contacts
+from clago_stream.graph.read import read_graph
 from clago_stream.records.decoder import Decoder
 from clago_stream.records.edit_decoder import decode_edits
 from clago_stream.records.frame import pack
@@ -22,6 +26,7 @@ from clago_stream.records.node_table import NodeTable
 from clago_stream.records.parts import Assembler
 from clago_stream.records.plain import flatten, read_objects
 from clago_stream.transport.log.source import LogSource
+from tests.support.graph_files import EDGES_ONLY, WHOLE, npz
 from tests.support.messages import messages as messages_of
 from tests.support.messages import mutated
 from tests.support.paths import VERSION_1
@@ -168,3 +173,51 @@ def test_a_checkpoint_is_read_or_refused_even_with_a_true_checksum(folder, conte
         assert content == sealed(content[:-4])
         assert sum(array.nbytes for array in arrays.values()) < len(content)
         inspect(folder, as_json=True)
+
+
+GRAPH_FILES = [
+    each if isinstance(each, bytes) else each.encode()
+    for each in (
+        *(WHOLE | EDGES_ONLY).values(),
+        "a pp b c\nz\nb pp c\nc pp d\n",
+        "13/03/2024 17:05;a;knows;b;1.250,5\n4 Mar 2024;b;knows;c;2\n",
+        "".join(f"{row} {row % 3} {row % 4 + 1} 170000000{row}\n" for row in range(9)),
+        "%%MatrixMarket matrix coordinate real general\n%3 3 2\n1 2 1\n2 3 1\n",
+        npz(adj_indptr=[0, 1, 2], adj_indices=[1, 0], adj_data=[1, 1], adj_shape=[2, 2]),
+        pa.compress(b"1 2\n2 3\n", "zstd", asbytes=True),
+    )
+]
+signs = st.sampled_from(
+    [*b' 0 9 - . , ; " : * [ {} [] null # x 1e999'.split(), b" ", b"\t", b"\n", b""]
+)
+
+
+@st.composite
+def mistyped(draw, original):
+    """Random bytes are mostly refused as no text, before any reader sees them."""
+    parts = re.split(rb"(\W)", original)
+    for _ in range(draw(st.integers(1, 3))):
+        parts[draw(st.integers(0, len(parts) - 1))] = draw(signs)
+    return b"".join(parts)
+
+
+graph_keys = st.sampled_from(["nodes", "edges", "id", "source", "target", "data", "adjacency"])
+documents = st.recursive(
+    st.none() | numbers | st.floats() | graph_keys,
+    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(graph_keys, inner, max_size=3),
+).map(lambda value: json.dumps(value).encode())
+
+
+@settings(max_examples=4 * fuzz.max_examples)
+@given(
+    st.sampled_from(GRAPH_FILES).flatmap(lambda sound: mutated(sound) | mistyped(sound)) | documents
+)
+def test_a_graph_file_is_read_or_refused(folder, content):
+    (folder / "graph").write_bytes(content)
+    with suppress(ClagoError):
+        graph = read_graph(folder / "graph")
+        assert len(set(graph.ids.tolist())) == graph.node_count
+        assert (graph.weights > 0).all()
+    with suppress(ClagoError):
+        contacts = read_contacts(folder / "graph")
+        assert contacts.times.shape == contacts.sources.shape

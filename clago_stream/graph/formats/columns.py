@@ -13,11 +13,13 @@ from clago_stream.graph.formats.names import (
     sounds_like_weight,
 )
 from clago_stream.graph.formats.reading import Reading
+from clago_stream.graph.formats.time_columns import time_columns
 from clago_stream.graph.formats.values import is_number
 from clago_stream.graph.notes import unused_weight
 from clago_stream.records.field_names import ROLES, named, plain_name
 
 _ROW_NUMBER = re.compile(r"|id|index|unnamed0|indexlevel0")  # as pandas and R name theirs
+_CLOCK = re.compile(r"\d\d?:\d\d")
 _ENDS = ("source", "target")
 
 
@@ -28,6 +30,7 @@ class Columns(NamedTuple):
     target: int
     weight: int | None
     time: int | None
+    clock: int | None = None  # the time of day, if it stands apart from the date
 
 
 def find(wanted: str | int, names: Sequence[str]) -> int | None:
@@ -90,93 +93,71 @@ class _Choice:
 
     def ends_by_name(self) -> None:
         """`start` and `end` may be dates, and BioGRID writes `-` for ids that it lacks."""
-
-        def is_unfit(pair: tuple[int, int]) -> bool:
-            ends = [self.columns[place] for place in pair]
-            is_period = (
-                all(end.is_time for end in ends) and named("source", self.names, True) is None
-            )
-            return is_period or any("-" in end.cells for end in ends)
-
-        if pair := min(named_ends(self.names), key=is_unfit, default=None):
-            for role, place in zip(_ENDS, pair, strict=True):
-                self.offer(role, place)
+        pairs = [[self.columns[place] for place in pair] for pair in named_ends(self.names)]
+        if named("source", self.names, surely=True) is None and len(self.columns) > 3:
+            pairs = [ends for ends in pairs if not all(end.kind == "date" for end in ends)]
+        whole = [ends for ends in pairs if not any("-" in end.cells for end in ends)]
+        for role, end in zip(_ENDS, next(iter(whole or pairs), []), strict=False):
+            self.offer(role, end.place)
 
     def ends_by_contents(self) -> None:
         known = [self.columns[self.roles[role]] for role in _ENDS if role in self.roles]
         free, missing = self.free(), [role for role in _ENDS if role not in self.roles]
-        first = self.names[free[0].place] if free else ""
-        if (
-            any(self.names)
-            and len(free) > len(missing)
-            and _ROW_NUMBER.fullmatch(plain_name(first))
-        ):
+        if len(free) > len(missing) and self._is_index(free[0]):
             del free[0]
         if len(free) < len(missing):
             raise self.file.error("an edge needs two columns of ids: give --source and --target")
-        usual = [each.place for each in (*known, *free)][:2]
-        *found, sure = id_columns([*known, *free], first_is_id=bool(known))
-        if not known and (lone := self._lone_name(free)) is not None and lone.place not in found:
-            # A `source` with no `target` may say where the row came from.
-            usual = [lone.place, free[0].place]
-            if lone.shared(free[0]):
+        usual = [*known, *free][:2]
+        found, sure = id_columns([*known, *free], first_is_id=bool(known))
+        if not known and (lone := self._lone_end(free)) is not None and lone not in found:
+            # A `source` with no `target` may only say where the row came from.
+            usual = [lone, next(each for each in free if each is not lone)]
+            if lone.shared(usual[1]):
                 found, sure = usual, True
             else:
-                sure = sure and self.columns[found[0]].shared(self.columns[found[1]]) > 0
+                sure = sure and found[0].shared(found[1]) > 0
         if not sure:
-            raise self.file.error(
-                "the ids may be in columns {} and {}, or in {} and {}: ".format(
-                    *map(self.label, usual + found)
-                )
-                + "give --source {} --target {}, or --source {} --target {}".format(
-                    *(at + 1 for at in usual + found)
-                )
-            )
-        for role, place in zip(missing, found[len(known) :], strict=True):
-            self.offer(role, place)
-        self.passed_over = [
-            each for each in free if each.place < max(found) and each.place not in found
-        ]
+            places = [each.place for each in (*usual, *found)]
+            cause = "the ids may be in columns {} and {}, or in {} and {}"
+            advice = "give --source {} --target {}, or --source {} --target {}"
+            cause = cause.format(*map(self.label, places))
+            raise self.file.error(f"{cause}: {advice.format(*(at + 1 for at in places))}")
+        for role, end in zip(missing, found[len(known) :], strict=True):
+            self.offer(role, end.place)
+        last = max(end.place for end in found)
+        self.passed_over = [each for each in free if each.place < last and each not in found]
 
-    def _lone_name(self, free: list[Contents]) -> Contents | None:
-        names = [self.names[each.place] for each in free]
-        return next((free[at] for role in _ENDS if (at := named(role, names)) is not None), None)
+    def _is_index(self, column: Contents) -> bool:
+        return any(self.names) and bool(_ROW_NUMBER.fullmatch(plain_name(self.names[column.place])))
+
+    def _lone_end(self, free: list[Contents]) -> Contents | None:
+        undated = [each for each in free if each.kind != "date"]
+        names = [self.names[each.place] for each in undated]
+        return next((undated[at] for role in _ENDS if (at := named(role, names)) is not None), None)
 
     def time_by_contents(self) -> int | None:
-        free = [each for each in self.free() if not sounds_like_weight(self.names[each.place])]
-        usual = next((each for each in self.after_ids() if each in free), None)
-        if usual is not None and usual.may_be_time:
-            return usual.place
-        numeric = [
+        free = [
             each
-            for each in free
-            if each.numbers and not _ROW_NUMBER.fullmatch(plain_name(self.names[each.place]) or "?")
-        ]
-        likely = (
-            [each for each in free if each.is_time]
-            or [each for each in numeric if each is usual and each.rises]
-            or [each for each in numeric if each.may_be_time]
-            or [each for each in numeric if each.rises and not each.counts_rows and each.place]
-            or [
-                each
-                for each in numeric
-                if each in self.passed_over and each.rises and not each.counts_rows
-            ]
-            or [each for each in numeric if each is usual or self._rivals(each, usual)]
-        )
-        if len(likely) > 1:
-            one, two = (each.place for each in likely[:2])
-            raise self.file.error(
-                f"the times may be in column {self.label(one)} or in {self.label(two)}: give "
-                f"--time {one + 1} or --time {two + 1}"
+            for each in self.free()
+            if not (
+                (self._is_index(each) and not each.place)
+                or sounds_like_weight(self.names[each.place])
             )
-        return likely[0].place if likely else usual.place if usual else None
+        ]
+        usual = next((each for each in self.after_ids() if each in free), None)
+        places = [each.place for each in time_columns(free, usual)]
+        if len(places) > 1:
+            raise self.file.error(
+                f"the times may be in column {' or '.join(map(self.label, places[:2]))}: "
+                f"give --time {places[0] + 1} or --time {places[1] + 1}"
+            )
+        return places[0] if places else None
 
-    def _rivals(self, column: Contents, usual: Contents | None) -> bool:
-        if usual is None or not usual.numbers:
-            return column.place > 0 or column in self.passed_over
-        is_finer = len(column.counts) > len(usual.counts)
-        return column.place > usual.place and column.kind == "integer" and is_finer
+    def join_date_and_clock(self) -> None:
+        time = self.columns[self.roles["time"]]
+        dates = [each for each in self.free() if each.kind == "date"]
+        if len(dates) == 1 and time.filled and all(map(_CLOCK.match, time.filled)):
+            self.roles |= {"time": dates[0].place, "clock": time.place}
 
     def weight_by_position(self) -> int | None:
         """With no header: the third column, or the only measure beside ids that stand elsewhere."""
@@ -257,10 +238,18 @@ def choose(
         choice.offer("time", choice.time_by_contents())
         if "time" not in roles:
             raise file.error("a row needs two ids and a time: give --time if it has one")
+        if choice.columns[roles["time"]].is_signed and not names:
+            file.warn(
+                f"the times in column {roles['time'] + 1} are partly negative: are they ratings?"
+            )
+    if file.timed and file.options.time is None:
+        choice.join_date_and_clock()
     wants_weights = not file.timed or file.options.negative == "drop"
     if wants_weights and not names and convention is None and file.options.weight is None:
         choice.offer("weight", choice.weight_by_position())
     if not file.timed:
         roles.pop("time", None)
     choice.tell()
-    return Columns(roles["source"], roles["target"], roles.get("weight"), roles.get("time"))
+    return Columns(
+        roles["source"], roles["target"], roles.get("weight"), roles.get("time"), roles.get("clock")
+    )

@@ -1,5 +1,6 @@
 """What the first cells of a column show about it, and about its likeness to another."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -78,6 +79,13 @@ class Contents:
     def counts_rows(self) -> bool:
         steps = {after - before for before, after in pairwise(self.numbers)}
         return self.is_unique and steps == {1}
+
+    @cached_property
+    def ticks(self) -> bool:
+        """Whether it rises by multiples of some interval, as a sensor's clock does."""
+        if not (self.kind == "integer" and self.rises and len(self.counts) >= _FEWEST_IN_A_RUN):
+            return False
+        return math.gcd(*(int(after - before) for before, after in pairwise(self.numbers))) >= FEW
 
     @property
     def is_signed(self) -> bool:

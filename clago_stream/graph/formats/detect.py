@@ -18,7 +18,7 @@ _BY_FIRST_WORDS = {
     "gexf": _XML_PROLOGUE + r"<(\w+:)?gexf\b",
     "graphml": r"<(\?xml|!--|!doctype|(\w+:)?graphml)",
     "gml": r'((creator|version)\s+("[^"]*"|\S+)\s+)*graph\s*\[',
-    "dl": r"dl\b[\s,:]*(n[rcm]?\s*=|n[rcm]?\s+\d+\s[\s\S]*\bdata\s*:|format\s*=)",
+    "dl": r"dl\b[\s,:]*(title\b.*\s+)?(n[rcm]?\s*=|n[rcm]?\s+\d+\s[\s\S]*\bdata\s*:|format\s*=)",
     "json": r'\[\s*[\[{]|\[\s*\]\s*$|\{\s*\n\s*"',
     "jsonl": r'\{\s*"|\[\s*[-\d"][^\n]*,',
 }
@@ -39,9 +39,9 @@ _LINES_SEEN = 200
 def _is_one_document(lines: list[str]) -> bool:
     """For what begins with an object, as JSON Lines do too."""
     if len(lines) == 1:
-        return bool(re.search(r'"\s*:\s*[\[{]', lines[0])) and not re.match(
-            r'\{[^\[{]*"(neighbou?rs|weights)"\s*:\s*\[', lines[0]
-        )
+        nested = set(re.findall(r'"(\w*)"\s*:\s*[\[{]', lines[0]))
+        is_record = "nodes" not in nested and not nested.isdisjoint(("neighbours", "neighbors"))
+        return bool(re.search(r'"\s*:\s*[\[{]', lines[0])) and not is_record
     try:
         json.loads(lines[0])
     except (ValueError, RecursionError):

@@ -11,16 +11,17 @@ from clago_stream.graph.formats.columns import Columns, choose
 from clago_stream.graph.formats.contents import SAMPLE_ROWS
 from clago_stream.graph.formats.dates import SPACED_DATE
 from clago_stream.graph.formats.layout import delimiter_of, first_lines, first_rows, header_of
-from clago_stream.graph.formats.names import named_ends
+from clago_stream.graph.formats.names import named_ends, sounds_like_weight
 from clago_stream.graph.formats.reading import ROWS_AT_ONCE, Reading
 from clago_stream.graph.formats.rows import BLANKS, Row, Splitter, is_comment, words
 from clago_stream.graph.formats.table import Table, TextTable, edges_of
 from clago_stream.graph.formats.widths import fitted, width_of, without_sizes
+from clago_stream.graph.notes import unused_weight
 
 _KONECT = re.compile(rb"%\s*(sym|asym|bip)\s+(\w+)")
 _KONECT_RATINGS = (b"weighted", b"multiweighted")  # on a scale whose zero means nothing
 _ATTRIBUTES = re.compile(rb" \{(?:'[^\r\n]*)?\}[ \t]*(?=[\r\n])")  # as networkx writes them
-_WEIGHT_ATTRIBUTE = re.compile(rb"'weight': (?:np\.\w+\()?([^,})]+)")
+_NUMERIC_ATTRIBUTE = re.compile(rb"'(\w+)': (?:np\.|-?\d)")
 
 
 def _konect_columns(file: Reading, kind: bytes) -> dict[str, int]:
@@ -51,12 +52,23 @@ def _as_words(file: Reading) -> None:
 
 
 def _without_attributes(file: Reading) -> None:
-    weighted = _WEIGHT_ATTRIBUTE.search(file.head) is not None
+    """Put the weight, which `--weight` may name, in place of each edge's attributes."""
+    wanted = file.options.weight
+    is_named = isinstance(wanted, str) and not (wanted.isdecimal() or file.options.unweighted)
+    name = str(wanted) if is_named else "weight"
+    pattern = re.compile(rb"'%s': (?:np\.\w+\()?([^,})]+)" % re.escape(name.encode()))
+    weighted = pattern.search(file.head) is not None
+    if is_named and weighted:
+        file.options = replace(file.options, weight=3)
+    elif wanted is None and not weighted:
+        numeric = map(bytes.decode, _NUMERIC_ATTRIBUTE.findall(file.head))
+        if unused := next(filter(sounds_like_weight, numeric), None):
+            file.warn(unused_weight("attribute", unused, is_signed=False))
 
     def replacement(attributes: re.Match[bytes]) -> bytes:
-        weight = _WEIGHT_ATTRIBUTE.search(attributes[0])
+        weight = pattern.search(attributes[0])
         if attributes[0].count(b"': ") > bool(weight):
-            file.remark("attributes other than 'weight' not used")
+            file.remark(f"attributes other than {name!r:.60} not used")
         file.count("missing_weights", weighted and not weight)
         return b" " + weight[1] if weight else b" 1" * weighted
 

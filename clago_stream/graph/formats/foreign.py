@@ -12,6 +12,7 @@ _ADVICE = {
     "DIMACS": 'keep its edges: awk \'$1 == "e" || $1 == "a" { print $2, $3, $4 }\'',
     "LGL": "convert it with igraph: igraph.Graph.Read_Lgl(path).write_ncol('graph.txt')",
     "LEDA": "convert it with networkx: write_graphml(read_leda(path), 'graph.graphml')",
+    "a multiline adjacency list": "convert it with networkx's read_multiline_adjlist",
     "XGMML": "open it in Cytoscape and export GraphML or SIF",
 }
 _DOT_COMMENTS = r"((//|#).*\n|/\*((?!\*/)[\s\S])*\*/\s*)*"
@@ -20,6 +21,7 @@ _BY_WORDS = {
     "GDF": r"(#.*\n)*(node|edge)def>",
     "DIMACS": r"(c( .*|\t.*)?\n|[#%].*\n)*p\s+[a-z]+\s+\d+\s+\d+\s*\n(c\b|[aen]\s|\d+\s+\d+\s*\n)",
     "LEDA": r"(#.*\n)*leda\.graph\n",
+    "a multiline adjacency list": r"(#.*\n)*(\S+ \d+\n)+\S+ \{['}]",
     "XGMML": r"<[\s\S]{0,2000}?<graph\s[^>]*rpi\.edu/xgmml",
 }
 
@@ -48,10 +50,13 @@ def _is_lgl(lines: list[str], by_name: bool) -> bool:
     rows = [line.split() for line in lines if line[0] != "#"]
     if not rows or lines[0][0] != "#" or any(len(head) != 1 for head in heads):
         return False
-    if any(len(row) > 2 or not all(map(is_number, row[1:])) or "," in row[0] for row in rows):
+    if any(
+        len(row) > 2 or not all(map(is_number, row[1:])) or re.search("[,;|:]", row[0])
+        for row in rows
+    ):
         return False
     is_graph = not {row[0] for row in rows}.isdisjoint(head[0] for head in heads)
-    return by_name or (len(heads) > 1 and is_graph)
+    return by_name or (len(heads) > 1 and (is_graph or len(rows[0]) == 1))
 
 
 def refuse_foreign(file: Reading, lines: list[str], suffix: str) -> None:

@@ -12,6 +12,7 @@ from clago_stream.graph.formats.names import named_ends
 from clago_stream.graph.formats.reading import ROWS_AT_ONCE, Reading
 from clago_stream.graph.formats.text_matrix import labelled_edges, sparse_rows
 from clago_stream.model.batch import UNWEIGHTED
+from clago_stream.records.field_names import named
 
 _WRAPPERS = ("elements", "graph", "data")
 _EDGE_LISTS = ("edges", "links", "relationships")
@@ -86,6 +87,10 @@ def _node_link(file: Reading, graph: dict[str, Any]) -> tuple[list[Any], list[An
 def _contents(file: Reading, document: Any) -> tuple[list[Any], list[Any]]:
     """The nodes that are declared, and the edges or records."""
     if isinstance(document, list):
+        if document[1:] and all(isinstance(item, list) for item in document):
+            top = list(map(text_of, document[0]))
+            if all(named(end, top, surely=True) is not None for end in ("source", "target")):
+                return [], [dict(zip(top, row, strict=False)) for row in document[1:]]
         items = list(map(_flat, document))
         if not all(isinstance(item, dict) and "data" in item for item in document):
             return [], items

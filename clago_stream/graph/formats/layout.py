@@ -9,6 +9,7 @@ from itertools import islice
 from clago_stream.errors import InputError
 from clago_stream.graph.blocks import lines_of
 from clago_stream.graph.formats.columns import find
+from clago_stream.graph.formats.contents import FEW
 from clago_stream.graph.formats.dates import SPACED_DATE, is_date
 from clago_stream.graph.formats.names import named_ends, sounds_like_label
 from clago_stream.graph.formats.reading import Reading
@@ -119,6 +120,21 @@ def _stands_above_values(cells: list[str], later: list[list[str]]) -> bool:
     return any(name and all(map(_is_value, values)) for name, *values in columns)
 
 
+def _stands_above_words(cells: list[str], later: list[list[str]]) -> bool:
+    """No cell comes again, and one is unlike a column of a few words, or two unlike coded ids."""
+    if (
+        len(later) < FEW
+        or any(map(_is_value, cells))
+        or any(cell in row for row in later for cell in cells)
+    ):
+        return False
+    columns = list(zip(cells, *later, strict=False))
+    has_few = any(len(set(column)) <= len(later) // FEW + 1 for _, *column in columns)
+    shapes = [(_shape(name), set(map(_shape, column))) for name, *column in columns]
+    coded = sum(len(below) == 1 and name not in below for name, below in shapes)
+    return (has_few and len(cells) > 2) or coded > 1
+
+
 def _is_title(cells: list[str], later: list[list[str]]) -> bool:
     filled = [cell for cell in cells if cell]
     if len(later) < 2 or all(map(is_number, filled)) or _recurs(cells, later):
@@ -145,7 +161,9 @@ def header_of(file: Reading, sample: list[Row]) -> tuple[list[str], int]:
     if first:
         file.remark(f"title above line {sample[first][0]} skipped")
     if header is None:
-        header = cells in _PANDAS_HEADERS or _stands_above_values(cells, later)
+        header = cells in _PANDAS_HEADERS or any(
+            stands(cells, later) for stands in (_stands_above_values, _stands_above_words)
+        )
         if header:
             file.remark(f"line {sample[first][0]} read as a header (--no-header)")
         elif later and not any(map(_is_value, cells)) and not _recurs(cells, later):

@@ -12,9 +12,11 @@ from clago_stream.graph.formats.reading import Reading
 from clago_stream.graph.formats.values import MISSING, is_number, number
 from clago_stream.model.batch import Weights
 
-NO_TIE = MISSING | {"-", "."}
+NO_TIE = MISSING | {"-", ".", "FALSE", "False", "false"}
+TRUE = dict.fromkeys(("TRUE", "True", "true"), "1")
 
 _WIDEST_EDGES = 3  # so many columns of numbers are more likely edges with weights
+_ROWS_OF_A_SAMPLE = 40  # at least, of a square that is written with every digit
 _WIDEST_TABLE = 1000  # edges come with some hundreds of features at most
 _ADVICE = "give --format matrix or --format edges"
 _SPARSE = 0.2  # ids are 0 far less often, except in the first rows of a sorted file
@@ -30,7 +32,7 @@ class Layout(NamedTuple):
 
 
 def _is_entry(cell: str) -> bool:
-    return cell in NO_TIE or is_number(cell)
+    return cell in NO_TIE or cell in TRUE or is_number(cell)
 
 
 def plain_label(label: str) -> str:
@@ -44,18 +46,33 @@ def _has_header(top: list[str], later: list[list[str]], width: int) -> bool:
         return True
     if not top[0]:
         return all(top[1:]) and all(row[0] for row in later)
-    if _is_entry(top[0]):
-        return top == list(map(str, range(width))) and len(later) == width  # as pandas writes
-    return [row[0] for row in later] == top[1 : len(later) + 1]
+    has_name = not _is_entry(top[0])
+    if has_name and [row[0] for row in later] == top[1 : len(later) + 1]:
+        return True
+    steps = set(np.diff([number(cell) for cell in top[1:]]).tolist())
+    if width <= _WIDEST_EDGES or len(steps) > 1 or not min(steps) >= 1:
+        return False
+    is_above_all = not any(number(cell) >= number(top[-1]) for row in later for cell in row[1:])
+    return is_above_all and (has_name or len(later) <= width)
+
+
+def trimmed(rows: list[list[str]]) -> list[list[str]]:
+    """Without the empty cell that a delimiter at the end of every line makes."""
+    is_trailing = len(rows) != len(rows[-1]) and not any(row[-1] for row in rows)
+    return [row[:-1] for row in rows] if is_trailing else rows
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    if all(map(_is_entry, cells)):
+        return cells in ([str(width)], [str(width)] * 2) and width > _WIDEST_EDGES  # the size
+    return not width - 1 <= len(cells) <= width or sum(map(bool, cells)) < 2
 
 
 def layout_of(rows: list[list[str]], header: bool | None = None) -> Layout:
     """Where the labels are, if this is a matrix."""
     [(width, _)] = Counter(map(len, rows[1:] or rows)).most_common(1)
     titles = 0
-    while titles < min(_MOST_TITLE_ROWS, len(rows) - 2) and not all(map(_is_entry, rows[titles])):
-        if width - 1 <= len(rows[titles]) <= width and sum(map(bool, rows[titles])) > 1:
-            break
+    while titles < min(_MOST_TITLE_ROWS, len(rows) - 2) and _is_title(rows[titles], width):
         titles += 1
     top, *later = rows[titles:]
     firsts = [row[0] for row in later]
@@ -72,13 +89,15 @@ def layout_of(rows: list[list[str]], header: bool | None = None) -> Layout:
 
 
 def _is_graph(values: Weights) -> bool:
-    """Whether the square at the top left is symmetric, or has nothing on its diagonal."""
-    side = len(values)
-    if not _WIDEST_EDGES <= side <= values.shape[1]:
+    """Whether a square, or the top of a large one, is symmetric or has nothing on its diagonal."""
+    side, width = values.shape
+    if not _WIDEST_EDGES <= side <= width or side < width <= _ROWS_OF_A_SAMPLE:
         return False
-    square = values[:, :side]
-    is_hollow = side > _WIDEST_EDGES and not square.diagonal().any()
-    return is_hollow or bool((square == square.T).all())
+    square, diagonal = values[:, :side], values.diagonal()
+    if side > _WIDEST_EDGES and not diagonal.any():
+        return True
+    is_telling = side > 2 * _WIDEST_EDGES or len(set(diagonal)) == 1
+    return is_telling and bool((square == square.T).all())
 
 
 def holds_no_ids(values: Weights) -> bool:
@@ -87,7 +106,8 @@ def holds_no_ids(values: Weights) -> bool:
     in_ends = (zeros[:, :2].sum(axis=0) >= max(2, _SPARSE * len(ends))).all()
     is_sparse = in_ends and zeros[:, 2:].mean() >= _SPARSE
     is_fraction = (values != values.round()).any(axis=0).all()
-    return bool(np.isin(ends, (0, 1)).all() or is_sparse or is_fraction)
+    is_binary = np.isin(values if (ends[:, 0] != ends[:, 1]).all() else ends, (0, 1)).all()
+    return bool(is_binary or is_sparse or is_fraction)
 
 
 def is_matrix(file: Reading, rows: list[list[str]], advice: str = _ADVICE) -> bool:
@@ -96,6 +116,7 @@ def is_matrix(file: Reading, rows: list[list[str]], advice: str = _ADVICE) -> bo
         return False
     if len(rows) == 1:  # a row of a large matrix fills the head
         return len(rows[0]) > _WIDEST_TABLE and not file.is_all_in_head
+    rows = trimmed(rows)
     skipped, columns, has_row_labels = layout_of(rows, file.options.header)
     labels = [row[0] for row in rows[skipped:]] if has_row_labels else []
     body = [row[has_row_labels:] for row in rows[skipped:]]
@@ -104,14 +125,19 @@ def is_matrix(file: Reading, rows: list[list[str]], advice: str = _ADVICE) -> bo
         return False
     if not all(map(_is_entry, {cell for row in body for cell in row})):
         return False
-    values = np.nan_to_num([[number(cell.replace(",", ".")) for cell in row] for row in body])
+    values = np.nan_to_num(
+        [[number(TRUE.get(cell, cell).replace(",", ".")) for cell in row] for row in body]
+    )
     is_named = not all(map(is_number, labels))
     is_echoed = len(labels) > 1 and set(map(plain_label, labels)) <= set(map(plain_label, columns))
     if is_echoed and (is_named or width > _WIDEST_EDGES or _is_graph(values)):
         return True
     if width > _WIDEST_TABLE:
         return True
-    if len(body) < 2 or (columns and any(named_ends(rows[skipped - 1]))):
+    is_series = (
+        width > _WIDEST_EDGES and len({label.rstrip("0123456789") for label in columns}) == 1
+    )
+    if len(body) < 2 or (columns and not is_series and any(named_ends(rows[skipped - 1]))):
         return False
     # A corner that is empty or absent is the mark of labels on the rows.
     has_corner = is_named and bool(columns) and rows[skipped - 1][0] in ("", columns[0])
@@ -126,7 +152,9 @@ def is_matrix(file: Reading, rows: list[list[str]], advice: str = _ADVICE) -> bo
         return True
     may_be_two_mode = has_corner or (is_named and bool(columns) and width > _WIDEST_EDGES)
     is_hollow = _is_graph(values) and not values.diagonal().any()
-    may_be_square = len(body) == width > 2 and (is_echoed or is_hollow or width > 2 * _WIDEST_EDGES)
-    if may_be_two_mode or may_be_square:
+    may_be_square = len(body) == width > 2 and (is_echoed or is_hollow)
+    highest = values.max(axis=0)
+    is_even = width > 2 * _WIDEST_EDGES and highest.max() <= 2 * highest.min()
+    if may_be_two_mode or may_be_square or is_even:
         raise file.error(f"this may be a matrix, or have an edge in each row: {advice}")
     return False

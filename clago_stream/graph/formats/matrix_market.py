@@ -13,18 +13,32 @@ from clago_stream.graph.formats.reading import Reading
 
 _BANNER = re.compile(rb"\s*%+ ?matrixmarket(.*)", re.IGNORECASE)  # often written with one %
 _COMMENTS = re.compile(rb"(?:[ \t]*(?:%.*)?\n)*+")
+_PAIR = re.compile(rb"[ \t]*\d+[ \t]+\d+[ \t]*\n")
 _COMMENTED_SIZE = re.compile(rb"^%+[ \t]*(\d+[ \t]+\d+[ \t]+(\d{1,18}))[ \t]*$", re.MULTILINE)
 
 
+def _lost_size(comments: bytes, body: bytes) -> bytes | None:
+    """The Network Repository often leaves the line of sizes as a comment, or out."""
+    rows = body.rstrip().count(b"\n") + 1
+    for line, entries in _COMMENTED_SIZE.findall(comments):
+        if int(entries) == rows:
+            return bytes(line)
+    if not _PAIR.match(body):
+        return None
+    nodes = max(int(found[0]) for found in re.finditer(rb"\d{1,18}", body))
+    return b"%d %d %d" % (nodes, nodes, rows)
+
+
 def _mended(text: bytes) -> bytes:
-    """The Network Repository often leaves the line of sizes as a comment."""
     if not (banner := _BANNER.match(text)) or not (above := _COMMENTS.match(text, banner.end())):
         return text
-    sizes, body = _COMMENTED_SIZE.findall(above[0]), text[above.end() :]
-    rows = body.rstrip().count(b"\n") + 1 if sizes else 0
-    size = next((line for line, entries in sizes if int(entries) == rows), None)
-    comments = above[0] if size is None else b"\n" + size + b"\n"
-    return b"%%MatrixMarket" + banner[1].lower() + comments + body
+    kind, comments, body = banner[1].lower(), above[0], text[above.end() :]
+    if b"coordinate" in kind:
+        if size := _lost_size(comments, body):
+            comments, body = b"\n", size + b"\n" + body
+        if _PAIR.match(body, body.find(b"\n") + 1):
+            kind = re.sub(rb"real|integer", b"pattern", kind)
+    return b"%%MatrixMarket" + kind + comments + body
 
 
 def read_mtx(file: Reading) -> Iterator[EdgeBlock]:
@@ -32,8 +46,7 @@ def read_mtx(file: Reading) -> Iterator[EdgeBlock]:
     try:
         height, width, entries, _, kind, symmetry = mminfo(io.BytesIO(text))
     except (ValueError, OverflowError) as error:
-        advice = "if it has no line of sizes, give --format edges"
-        raise file.error(f"not valid Matrix Market: {str(error).rstrip('.')}; {advice}") from error
+        raise file.error(f"not valid Matrix Market: {error}") from error
     file.check_declared(max(height, width), len(text))
     if entries > len(text):
         raise file.error(f"the header claims {entries:,} entries, in only {len(text):,} bytes")

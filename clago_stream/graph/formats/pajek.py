@@ -13,6 +13,7 @@ _HEADING = re.compile(rb"^[ \t]*\*([a-z]+)(.*)\n", re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(rb"^[ \t]*([#%].*)?\n", re.MULTILINE)
 _NODE_WEIGHT = re.compile(rb'^([ \t]*\d+[ \t]+"[^"\n]*")[ \t]+[-+.\deE]+[ \t]*$', re.MULTILINE)
 _RELATION = re.compile(rb"^[ \t]*(\d+):[ \t]*", re.MULTILINE)
+_BARE_POINT = re.compile(rb"\.(?<=[-\s]\.)(?=\d)")  # igraph needs 0.5 for .5
 _FIRST_NUMBERS = re.compile(rb"^[ \t]*(\d{1,18})\b", re.MULTILINE)
 _FIRST_PAIRS = re.compile(rb"^[ \t]*(\d{1,18})[ \t]+(\d{1,18})\b", re.MULTILINE)
 _TIES = (b"edges", b"arcs", b"edgeslist", b"arcslist", b"matrix")
@@ -61,6 +62,9 @@ def read_pajek(file: Reading) -> Iterator[EdgeBlock]:
     relations.update(each for *_, rows in sections for each in _RELATION.findall(rows))
     if len(relations) > 1:
         file.warn(f"{len(relations)} relations are merged: to keep them apart, save each alone")
-    ties = [b"*%s\n%s" % (keyword, _RELATION.sub(b"", rows)) for keyword, _, rows in sections]
+    ties = [
+        b"*%s\n%s" % (keyword, _BARE_POINT.sub(rb"0.", _RELATION.sub(b"", rows)))
+        for keyword, _, rows in sections
+    ]
     graph = parsed(file, "Pajek", b"".join([_vertices(file, sizes, body, ties, len(text)), *ties]))
     return edges_of(file, graph, np.arange(1, graph.vcount() + 1))

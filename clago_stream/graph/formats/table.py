@@ -91,19 +91,27 @@ def _weights(file: Reading, table: Table, column: int, delimiter: str) -> Weight
     return weights
 
 
-def times_in(file: Reading, table: Table, column: int, delimiter: str = "") -> Weights:
+def times_in(
+    file: Reading, table: Table, column: int, clock: int | None, delimiter: str = ""
+) -> Weights:
     """The first time decides whether all are numbers or dates."""
     time_format = file.options.time_format
+
+    def cells() -> list[str]:
+        if clock is None:
+            return table.cells(column)
+        return list(map(" ".join, zip(table.cells(column), table.cells(clock), strict=True)))
+
     if "times" not in file.notes:
-        dated = time_format or is_date(table.cells(column)[0])
+        dated = time_format or is_date(cells()[0])
         file.notes["times"] = "dates" if dated else "numbers"
     if file.notes["times"] == "dates":
-        times = date_readings(table.cells(column), time_format)
+        times = date_readings(cells(), time_format)
     else:
         times = _numbers(file, table, column, delimiter)
     if not (valid := np.isfinite(times).reshape(len(times), -1).any(axis=1)).all():
         row = int(valid.argmin())
-        raise file.error(date_advice(table.cells(column)[row], time_format), table.place(row))
+        raise file.error(date_advice(cells()[row], time_format), table.place(row))
     return times
 
 
@@ -112,5 +120,7 @@ def edges_of(file: Reading, table: Table, columns: Columns, delimiter: str = "")
         _ends(file, table, columns),
         UNWEIGHTED if columns.weight is None else _weights(file, table, columns.weight, delimiter),
         NO_IDS,
-        UNWEIGHTED if columns.time is None else times_in(file, table, columns.time, delimiter),
+        UNWEIGHTED
+        if columns.time is None
+        else times_in(file, table, columns.time, columns.clock, delimiter),
     )

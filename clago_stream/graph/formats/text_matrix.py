@@ -1,7 +1,7 @@
 """Adjacency and two-mode matrices as text, with or without labels."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +9,7 @@ from scipy import sparse
 from clago_stream.graph.builder import EdgeBlock
 from clago_stream.graph.formats.layout import every_row, first_rows
 from clago_stream.graph.formats.matrices import is_symmetric, matrix_edges
-from clago_stream.graph.formats.matrix_layout import NO_TIE, layout_of, plain_label
+from clago_stream.graph.formats.matrix_layout import NO_TIE, TRUE, layout_of, plain_label, trimmed
 from clago_stream.graph.formats.reading import Reading
 from clago_stream.graph.formats.values import Numerals, UnclearMark
 
@@ -30,7 +30,7 @@ def sparse_rows(
         tied = [column for column, cell in enumerate(row) if cell not in _NOTHING]
         heights += [len(places)] * len(tied)
         columns += tied
-        cells += map(row.__getitem__, tied)
+        cells += (TRUE.get(row[column], row[column]) for column in tied)
         places.append(place)
     try:
         values = Numerals(prefers_comma=b";" in file.head).read(cells)
@@ -83,16 +83,16 @@ def labelled_edges(
 def read_matrix(file: Reading) -> Iterator[EdgeBlock]:
     if not (sample := [cells for _, cells in first_rows(file)]):
         return iter(())
+    sample = trimmed(sample)
     skipped, columns, has_row_labels = layout_of(sample, file.options.header)
-    body = islice(every_row(file), skipped, None)
-    if (first := next(body, None)) is None:
+    if skipped >= len(sample):
         return iter(())
     labels: list[str] = []
 
     def unlabelled() -> Iterator[tuple[int, list[str]]]:
-        for line, cells in chain([first], body):
+        for line, cells in islice(every_row(file), skipped, None):
             labels.extend(cells[:has_row_labels])
             yield line, cells[has_row_labels:]
 
-    matrix = sparse_rows(file, unlabelled(), len(columns) or len(first[1]) - has_row_labels)
+    matrix = sparse_rows(file, unlabelled(), len(columns) or len(sample[skipped]) - has_row_labels)
     return labelled_edges(file, matrix, labels, columns)

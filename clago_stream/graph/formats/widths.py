@@ -32,9 +32,12 @@ def without_sizes(file: Reading, sample: list[Row]) -> list[Row]:
 
 
 def _may_list_neighbours(rows: list[list[str]]) -> bool:
-    nodes = {cell for row in rows for cell in row[:2]}
-    is_simple = all(len(set(row)) == len(row) and nodes.issuperset(row) for row in rows)
-    return is_simple and len({row[0] for row in rows}) == len(rows)
+    """Each node has one row, and the third values are nodes, or fill the gaps between them."""
+    if len({row[0] for row in rows}) < len(rows) or any(len(set(row)) < len(row) for row in rows):
+        return False
+    ids, thirds = {cell for row in rows for cell in row[:2]}, {row[2] for row in rows if row[2:]}
+    counted = ({str(at + first) for at in range(len(ids | thirds))} for first in (0, 1))
+    return thirds <= ids or (len(thirds) > 1 and len(rows) > 3 and ids | thirds in counted)
 
 
 def width_of(file: Reading, sample: list[Row]) -> int:
@@ -55,7 +58,7 @@ def width_of(file: Reading, sample: list[Row]) -> int:
 def fitted(file: Reading, row: Row, names: list[str], width: int, columns: Columns) -> list[str]:
     """The cells of a row of another width, if those that are needed can be trusted."""
     line, cells = row
-    least = 1 + max(columns.source, columns.target, columns.time or 0)
+    least = 1 + max(columns.source, columns.target, columns.time or 0, columns.clock or 0)
     lacks_weight = len(cells) == width - 1 and (
         columns.weight == len(cells) or file.options.unweighted
     )
