@@ -132,6 +132,12 @@ def test_frames_and_parquet_are_judged_alike(tmp_path):
     assert pairs(read_graph(tmp_path / "calls")) == pairs(as_graph(frame)[0]) == PAIRS
 
 
+@pytest.mark.parametrize("rows", [3, len(PAIRS)])
+def test_a_frame_of_numbers_under_default_labels_is_no_matrix(rows):
+    frame = pd.DataFrame(zip(*columns("u v stars count share"), strict=True))[:rows]
+    assert pairs(as_graph(frame)[0]) == PAIRS[:rows]
+
+
 def test_parts_must_agree(tmp_path):
     (tmp_path / "a").write_text(table("u v stars"))
     (tmp_path / "b").write_text(table("unix u v"))

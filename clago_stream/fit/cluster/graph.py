@@ -44,6 +44,8 @@ def _joined_notes(outlines: list[parts.Outline]) -> dict[str, Any]:
     notes: dict[str, Any] = {}
     for outline in outlines:
         for name, value in outline.notes.items():
+            if isinstance(value, list):
+                value = list(dict.fromkeys([*notes.get(name, ()), *value]))
             notes[name] = notes.get(name, 0) + value if type(value) is int else value
     return notes
 

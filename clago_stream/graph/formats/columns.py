@@ -70,13 +70,9 @@ class _Choice:
         self.passed_over: list[Contents] = []  # stand before an id, but hold something else
 
     def offer(self, role: str, place: int | None) -> None:
-        is_open = role != "weight" or not self.file.options.unweighted
-        if (
-            place is not None
-            and place < len(self.columns)
-            and is_open
-            and place not in self.roles.values()
-        ):
+        if place is None or place >= len(self.columns) or place in self.roles.values():
+            return
+        if role != "weight" or not self.file.options.unweighted:
             self.roles.setdefault(role, place)
 
     def free(self) -> list[Contents]:
@@ -84,9 +80,8 @@ class _Choice:
         return [each for each in unused if not each.cells or any(each.cells)]
 
     def after_ids(self) -> list[Contents]:
-        return [
-            each for each in self.free() if each.place > max(map(self.roles.__getitem__, _ENDS))
-        ]
+        last = max(self.roles[role] for role in _ENDS)
+        return [each for each in self.free() if each.place > last]
 
     def label(self, place: int) -> str:
         return f"{self.labels[place]!r:.60}"
@@ -136,14 +131,8 @@ class _Choice:
         return next((undated[at] for role in _ENDS if (at := named(role, names)) is not None), None)
 
     def time_by_contents(self) -> int | None:
-        free = [
-            each
-            for each in self.free()
-            if not (
-                (self._is_index(each) and not each.place)
-                or sounds_like_weight(self.names[each.place])
-            )
-        ]
+        free = [each for each in self.free() if not sounds_like_weight(self.names[each.place])]
+        free = [each for each in free if each.place or not self._is_index(each)]
         usual = next((each for each in self.after_ids() if each in free), None)
         places = [each.place for each in time_columns(free, usual)]
         if len(places) > 1:
@@ -202,10 +191,8 @@ class _Choice:
     def _warn_of_unused_weights(self) -> None:
         after = self.after_ids()[:1]
         for column in self.free():
-            name = self.names[column.place]
-            if (
-                sounds_like_weight(name) or (column in after and column.is_signed)
-            ) and column.numbers:
+            is_rating = column in after and column.is_signed
+            if (is_rating or sounds_like_weight(self.names[column.place])) and column.numbers:
                 self.file.warn(unused_weight("column", self.labels[column.place], column.is_signed))
                 return
 
@@ -238,9 +225,10 @@ def choose(
         choice.offer("time", choice.time_by_contents())
         if "time" not in roles:
             raise file.error("a row needs two ids and a time: give --time if it has one")
-        if choice.columns[roles["time"]].is_signed and not names:
+        times = choice.columns[roles["time"]]
+        if times.is_signed and not (names or times.rises):
             file.warn(
-                f"the times in column {roles['time'] + 1} are partly negative: are they ratings?"
+                f"the times in column {times.place + 1} are partly negative: are they ratings?"
             )
     if file.timed and file.options.time is None:
         choice.join_date_and_clock()

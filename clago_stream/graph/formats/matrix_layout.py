@@ -53,7 +53,11 @@ def _has_header(top: list[str], later: list[list[str]], width: int) -> bool:
     if width <= _WIDEST_EDGES or len(steps) > 1 or not min(steps) >= 1:
         return False
     is_above_all = not any(number(cell) >= number(top[-1]) for row in later for cell in row[1:])
-    return is_above_all and (has_name or len(later) <= width)
+    counts = top[-1] in (str(width - has_name - 1), str(width - has_name)) and steps == {1}
+    if has_name:
+        return counts or is_above_all
+    # A square of distances along a path begins with such a row too.
+    return is_above_all if len(later) == width - 1 else counts and top[0] in ("0", "1")
 
 
 def trimmed(rows: list[list[str]]) -> list[list[str]]:
@@ -81,9 +85,9 @@ def layout_of(rows: list[list[str]], header: bool | None = None) -> Layout:
         return Layout(titles, [], has_row_labels)
     if len(top) == width - 1:
         return Layout(titles + 1, top, True)
-    is_key = len(set(firsts)) == len(firsts) and (
-        len(later) != width or set(firsts) <= set(top[1:])
-    )
+    is_key = len(set(firsts)) == len(firsts) and all(map(str.isdecimal, firsts))
+    if _is_entry(top[0]) or len(later) == width:
+        is_key = is_key and (firsts == top[1 : len(later) + 1] or top[0].isalpha())
     has_row_labels = has_row_labels or not top[0] or is_key
     return Layout(titles + 1, top[has_row_labels:], has_row_labels)
 
@@ -110,51 +114,95 @@ def holds_no_ids(values: Weights) -> bool:
     return bool(is_binary or is_sparse or is_fraction)
 
 
+class _Sample(NamedTuple):
+    """A table's first rows, if all but their labels are numbers."""
+
+    header: list[str]
+    columns: list[str]
+    rows: list[str]
+    values: Weights
+
+    @property
+    def has_names(self) -> bool:
+        """Whether the columns have labels, and the rows have words."""
+        return bool(self.columns) and not all(map(is_number, self.rows))
+
+    @property
+    def has_corner(self) -> bool:
+        """A corner that is empty or absent is the mark of labels on the rows."""
+        return self.has_names and self.header[0] in ("", self.columns[0])
+
+    @property
+    def is_echoed(self) -> bool:
+        """Whether the rows are labelled as the columns are."""
+        height, width = self.values.shape
+        rows, columns = (set(map(plain_label, labels)) for labels in (self.rows, self.columns))
+        may_be_square = self.has_names or height == width or width > _ROWS_OF_A_SAMPLE
+        return len(rows) > 1 and rows <= columns and may_be_square
+
+    @property
+    def names_ends(self) -> bool:
+        """`V1` and `V2` name no ends among R's `V1` to `V9`."""
+        stems = {label.rstrip("0123456789") for label in self.columns}
+        is_series = len(stems) == 1 and len(self.columns) > _WIDEST_EDGES
+        return any(named_ends(self.header)) and not is_series
+
+
+def _sample(rows: list[list[str]], header: bool | None) -> _Sample | None:
+    skipped, columns, has_row_labels = layout_of(rows, header)
+    labels = [row[0] for row in rows[skipped:]] if has_row_labels else []
+    body = [row[has_row_labels:] for row in rows[skipped:]]
+    width = len(columns or body[0])
+    if len(set(labels)) < len(labels) or any(len(row) != width for row in body) or width < 2:
+        return None
+    if not all(map(_is_entry, {cell for row in body for cell in row})):
+        return None
+    values = [[number(TRUE.get(cell, cell).replace(",", ".")) for cell in row] for row in body]
+    return _Sample(rows[skipped - 1] if columns else [], columns, labels, np.nan_to_num(values))
+
+
+def _verdict(sample: _Sample, bipartite: bool) -> bool | None:
+    """Whether it is a matrix, or None if that cannot be told."""
+    values = sample.values
+    height, width = values.shape
+    is_wide = width > _WIDEST_EDGES
+    if sample.is_echoed and (sample.has_names or is_wide or _is_graph(values)):
+        return True
+    if sample.names_ends or height < 2:
+        return not sample.names_ends and width > _WIDEST_TABLE
+    if (is_wide or (sample.has_names and width > 2)) and (
+        _is_graph(values) or holds_no_ids(values)
+    ):
+        return True
+    if sample.has_corner and (bipartite or np.isin(values, (0, 1)).all()):
+        return True
+    if any(Contents(0, [f"{value:.0f}" for value in column]).may_be_time for column in values.T):
+        return False
+    zeros = (values == 0).mean()
+    if (sample.has_corner and width > 2 and zeros >= _SPARSE) or (
+        width > _WIDEST_TABLE and zeros > 0.5
+    ):
+        return True
+    is_hollow = _is_graph(values) and not values.diagonal().any()
+    is_numbered = bool(sample.columns) and all(map(str.isdecimal, sample.columns))
+    highest = values.max(axis=0)
+    signs = (
+        sample.has_corner or (sample.has_names and is_wide),
+        height == width > 2 and (sample.is_echoed or is_hollow),
+        is_numbered and is_wide and height <= 2 * width and zeros >= _SPARSE,
+        width > 2 * _WIDEST_EDGES and highest.max() / 2 <= highest.min(),
+    )
+    return None if any(signs) else False
+
+
 def is_matrix(file: Reading, rows: list[list[str]], advice: str = _ADVICE) -> bool:
     """A table that may as well be edges is refused, with the `advice`."""
     if not rows or len(rows[-1]) < _WIDEST_EDGES or not all(map(any, rows)):
         return False
     if len(rows) == 1:  # a row of a large matrix fills the head
         return len(rows[0]) > _WIDEST_TABLE and not file.is_all_in_head
-    rows = trimmed(rows)
-    skipped, columns, has_row_labels = layout_of(rows, file.options.header)
-    labels = [row[0] for row in rows[skipped:]] if has_row_labels else []
-    body = [row[has_row_labels:] for row in rows[skipped:]]
-    width = len(columns or body[0])
-    if len(set(labels)) < len(labels) or any(len(row) != width for row in body) or width < 2:
+    if (sample := _sample(trimmed(rows), file.options.header)) is None:
         return False
-    if not all(map(_is_entry, {cell for row in body for cell in row})):
-        return False
-    values = np.nan_to_num(
-        [[number(TRUE.get(cell, cell).replace(",", ".")) for cell in row] for row in body]
-    )
-    is_named = not all(map(is_number, labels))
-    is_echoed = len(labels) > 1 and set(map(plain_label, labels)) <= set(map(plain_label, columns))
-    if is_echoed and (is_named or width > _WIDEST_EDGES or _is_graph(values)):
-        return True
-    if width > _WIDEST_TABLE:
-        return True
-    is_series = (
-        width > _WIDEST_EDGES and len({label.rstrip("0123456789") for label in columns}) == 1
-    )
-    if len(body) < 2 or (columns and not is_series and any(named_ends(rows[skipped - 1]))):
-        return False
-    # A corner that is empty or absent is the mark of labels on the rows.
-    has_corner = is_named and bool(columns) and rows[skipped - 1][0] in ("", columns[0])
-    is_wide = width > _WIDEST_EDGES or (is_named and bool(columns) and width > 2)
-    if is_wide and (_is_graph(values) or holds_no_ids(values)):
-        return True
-    if has_corner and (file.options.bipartite or np.isin(values, (0, 1)).all()):
-        return True
-    if any(Contents(0, column).may_be_time for column in zip(*body, strict=True)):
-        return False
-    if has_corner and width > 2 and (values == 0).mean() >= _SPARSE:
-        return True
-    may_be_two_mode = has_corner or (is_named and bool(columns) and width > _WIDEST_EDGES)
-    is_hollow = _is_graph(values) and not values.diagonal().any()
-    may_be_square = len(body) == width > 2 and (is_echoed or is_hollow)
-    highest = values.max(axis=0)
-    is_even = width > 2 * _WIDEST_EDGES and highest.max() <= 2 * highest.min()
-    if may_be_two_mode or may_be_square or is_even:
+    if (verdict := _verdict(sample, file.options.bipartite)) is None:
         raise file.error(f"this may be a matrix, or have an edge in each row: {advice}")
-    return False
+    return verdict

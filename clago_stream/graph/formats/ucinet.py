@@ -14,6 +14,9 @@ from clago_stream.graph.formats.reading import Reading
 from clago_stream.graph.formats.values import number
 
 _SECTION = re.compile(r"\b((?:(?:row|col|column|matrix|level)\s+)?labels|data)\s*:", re.IGNORECASE)
+_LATE_KEYWORD = re.compile(
+    r"^[ \t]*((row |col\w* )?labels embedded|format\s*=|diagonal\b)", re.IGNORECASE | re.MULTILINE
+)
 _WORD = re.compile(r"\"([^\"\n]*)\"|'([^'\n]*)'(?![^\s,])|([^\s,]+)")
 _FORMS = {
     "fullmatrix": "fm",
@@ -47,9 +50,8 @@ class _Side:
         if self.embedded and len(self._labels) < self.size:
             self._labels.append(word)
             return self._places.setdefault(word.casefold(), len(self._labels) - 1)
-        if self.embedded or not (
-            word.isdecimal() and len(word) < 19 and 1 <= int(word) <= self.size
-        ):
+        is_place = word.isdecimal() and len(word) < 19 and 1 <= int(word) <= self.size
+        if self.embedded or not is_place:
             raise self._file.error(f"{word!r:.60} is not one of the header's {self.size:,} nodes")
         return int(word) - 1
 
@@ -74,7 +76,7 @@ def _header(file: Reading, sections: dict[str, str], keywords: str, size: int) -
         name: int(count) for name, count in re.findall(r"\b(n[rcm]?)[\s=]+(\d{1,18})\b", keywords)
     }
     height, width = (counts.get(name, counts.get("n")) for name in ("nr", "nc"))
-    if height is None or width is None or "data" not in sections:
+    if not height or not width or "data" not in sections:
         raise file.error("not valid DL: it needs n=, or nr= and nc=, and then data:")
     file.check_declared(max(height, width), size)
     given = re.search(r"format[\s=]+(\w+)", keywords)
@@ -85,6 +87,9 @@ def _header(file: Reading, sections: dict[str, str], keywords: str, size: int) -
     if form is None:
         raise file.error(f"DL's format {word!r:.60} is not read, only {', '.join(_FORMS)}")
 
+    if form.endswith("half") and height != width:
+        raise file.error("not valid DL: half of a matrix must be of a square one")
+
     def side(name: str, count: int) -> _Side:
         embedded = {
             each[:3] for each in re.findall(r"(row|col\w*)?\s*labels[\s=]+embedded", keywords)
@@ -94,11 +99,8 @@ def _header(file: Reading, sections: dict[str, str], keywords: str, size: int) -
 
     rows, columns = side("row", height), side("col", width)
     is_relabelled = {"row", "col"} <= sections.keys() and rows.ids() != columns.ids()
-    if not (
-        form.endswith("2")
-        or height != width
-        or ("n" not in counts and (is_relabelled or columns.embedded))
-    ):
+    has_own_columns = "n" not in counts and (is_relabelled or columns.embedded)
+    if not (form.endswith("2") or height != width or has_own_columns):
         rows = columns = columns if "col" in sections and "row" not in sections else rows
     has_diagonal = not re.search(r"diag\w*[\s=]+(absent|no)", keywords)
     return _Header(form, rows, columns, counts.get("nm", 1), has_diagonal)
@@ -115,11 +117,9 @@ def _matrix_ties(file: Reading, header: _Header, data: str) -> Iterator[_Tie]:
             ]
             for at in range(rows.size):
                 row = rows.place(next(words)) if rows.embedded else at
-                first, end = (
-                    (at if form == "upperhalf" else 0),
-                    (at + 1 if form == "lowerhalf" else columns.size),
-                )
-                for column in range(first, min(end, columns.size)):
+                first = at if form == "upperhalf" else 0
+                end = at + 1 if form == "lowerhalf" else columns.size
+                for column in range(first, end):
                     if (has_diagonal or column != at) and (value := next(words)) != "0":
                         yield row, order[column], value
     except StopIteration:
@@ -141,22 +141,21 @@ def _listed_ties(file: Reading, header: _Header, data: str) -> Iterator[_Tie]:
             yield row, header.columns.place(words[1]), words[2] if words[2:] else "1"
 
 
-def read_dl(file: Reading) -> Iterator[EdgeBlock]:
-    text = file.whole_text().decode()
+def _sections(text: str) -> tuple[str, dict[str, str]]:
+    """The keywords, which may also follow the labels, and each section by its first letters."""
     keywords, *parts = _SECTION.split(text)
     sections = {}
-    for name, part in zip(parts[::2], parts[1::2], strict=True):
-        # Keywords may also follow the labels.
-        later = (
-            None
-            if name.lower() == "data"
-            else re.search(r"(?im)^\s*((row |col\w* )?labels embedded|format\s*=|diagonal\b)", part)
-        )
-        keywords += " " + part[later.start() :] if later else ""
-        sections["data" if name.lower() == "data" else name[:3].lower()] = part[
-            : later.start() if later else None
-        ]
-    header = _header(file, sections, keywords.lower(), len(text))
+    for name, part in zip(map(str.lower, parts[::2]), parts[1::2], strict=True):
+        if name != "data" and (late := _LATE_KEYWORD.search(part)):
+            keywords, part = f"{keywords} {part[late.start() :]}", part[: late.start()]
+        sections[name if name == "data" else name[:3]] = part
+    return keywords.lower(), sections
+
+
+def read_dl(file: Reading) -> Iterator[EdgeBlock]:
+    text = file.whole_text().decode()
+    keywords, sections = _sections(text)
+    header = _header(file, sections, keywords, len(text))
     reader = _listed_ties if "list" in header.form else _matrix_ties
     ties = [tie for tie in reader(file, header, sections["data"]) if tie[2] not in NO_TIE]
     values = np.array([number(value) for *_, value in ties], np.float64)
@@ -168,10 +167,7 @@ def read_dl(file: Reading) -> Iterator[EdgeBlock]:
     ends = np.array([tie[:2] for tie in ties], np.int64).reshape(-1, 2).T
     matrix = sparse.coo_array((values, tuple(ends)), shape=(len(rows), len(columns)))
     matrix.eliminate_zeros()
-    is_one_mode = header.rows is header.columns or (
-        rows == columns and is_symmetric(matrix) and "list" not in header.form
-    )
-    is_one_mode = is_one_mode and not file.options.bipartite
-    return matrix_edges(
-        file, matrix, rows, None if is_one_mode else columns, (matrix.data != 1).any()
-    )
+    is_mirrored = rows == columns and "list" not in header.form and is_symmetric(matrix)
+    is_one_mode = (header.rows is header.columns or is_mirrored) and not file.options.bipartite
+    has_values = (matrix.data != 1).any()
+    return matrix_edges(file, matrix, rows, None if is_one_mode else columns, has_values)
