@@ -31,15 +31,15 @@ _FLAG = re.compile(
 def as_keywords(message: str) -> str:
     """A message for a Python caller.
 
-    >>> as_keywords("give --time-unit ms, --weight 3 or --source")
-    "give time_unit='ms', weight=3 or source"
+    >>> as_keywords("give --negative drop, --weight 3 or --source")
+    "give negative='drop', weight=3 or source"
     """
 
     def keyword(flag: re.Match[str]) -> str:
         name, value = flag[1].replace("-", "_"), flag[2]
         if value is None:
             return name + "=True" * (name == "bipartite")
-        return f"{name}={value!r}" if value.isalpha() else f"{name}={value}"
+        return f"{name}={value!r}" if value.isalpha() and name != "time_unit" else f"{name}={value}"
 
     return _FLAG.sub(keyword, message)
 

@@ -149,6 +149,11 @@ ENTITY = '<!DOCTYPE g [<!ENTITY e "a">]>'
         ("g.sif", "a b\n", "line 1: SIF needs.*--format edges"),
         ("g", ",x,y,z\nal,1,2,3\nbo,4,5,6\n", "may be a matrix"),
         ("g", FRAME.to_csv().replace("0.5", "-0.5"), "'al' - 'cy'.*--negative drop"),
+        (
+            "g",
+            FRAME.to_csv().replace("4.0", "#REF!"),
+            "line 3: a matrix holds numbers, not '#REF!'",
+        ),
         ("g", "dl n=3\ndata:\n0 1 1 1 0 1\n", "the data end before"),
         ("g", "dl n=2\ndata:\n0 1 1 0 1\n", "the data go on"),
         ("g", "dl n=2 format=edgelist1\ndata:\n1 3\n", "'3' is not one of the header's 2"),

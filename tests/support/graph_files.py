@@ -43,6 +43,10 @@ WHOLE = {
     "matrix": FRAME.to_csv(),
     "matrix with a corner": FRAME.to_csv(index_label="name", sep="\t"),
     "matrix with a title": "Who knows whom\n\n" + FRAME.to_csv(),
+    "matrix with sums": FRAME.assign(Total=FRAME.sum())
+    .T.assign(Total=FRAME.sum())
+    .fillna(15)
+    .to_csv(),
     "matrix from R": FRAME.to_csv(sep=" ", index_label=False),
     "matrix, labels on top": FRAME.to_csv(index=False),
     "matrix, labels beside": FRAME.to_csv(header=False),
@@ -60,7 +64,7 @@ WHOLE = {
     "node-link": json.dumps(nx.node_link_data(GRAPH, edges="edges")),
     "node-link, indented": json.dumps(nx.node_link_data(GRAPH, edges="links"), indent=1),
     "adjacency": json.dumps(nx.adjacency_data(GRAPH)),
-    "cytoscape": json.dumps(nx.cytoscape_data(GRAPH)),
+    "cytoscape": "// exported\n" + json.dumps(nx.cytoscape_data(GRAPH)),
     "d3": json.dumps({"nodes": [{"name": name} for name in NAMES], "links": LINKS}),
     "infomap": f"# made by hand\n*Vertices\n{VERTICES}*Links 4\n{NUMBERED}",
     "infomap, node weights": "*Vertices 5\n"

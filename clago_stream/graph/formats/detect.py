@@ -34,6 +34,7 @@ _BY_SUFFIX = {
     ".ndjson": "jsonl",
 }
 _LINES_SEEN = 200
+_LONGEST_SEEN = 4096  # a whole JSON document may be one line
 
 
 def _is_one_document(lines: list[str]) -> bool:
@@ -74,10 +75,10 @@ def detect(file: Reading, suffix: str) -> str:
     if re.match(rb"\s*%+ ?matrixmarket", file.head, re.IGNORECASE):
         return "mtx"
     every_line = [line.strip() for line in lines_of(file.head) if line.strip()]
-    lines = [line for line in every_line if line[0] not in "#%"][:_LINES_SEEN]
+    lines = [line for line in every_line if not line.startswith(("#", "%", "// "))][:_LINES_SEEN]
     has_columns = file.options.source is not None or file.options.target is not None
     if not has_columns:
-        refuse_foreign(file, every_line, suffix)
+        refuse_foreign(file, [line[:_LONGEST_SEEN] for line in every_line], suffix)
     for name, pattern in _BY_FIRST_WORDS.items():
         if re.match(pattern, "\n".join(lines), re.IGNORECASE):
             is_document = name == "jsonl" and lines[0][0] == "{" and _is_one_document(lines)

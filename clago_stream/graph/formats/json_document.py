@@ -1,6 +1,7 @@
 """One JSON document: an array of edges, or the node-link data of networkx, D3 and Cytoscape."""
 
 import json
+import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -17,6 +18,7 @@ from clago_stream.records.field_names import named
 _WRAPPERS = ("elements", "graph", "data")
 _EDGE_LISTS = ("edges", "links", "relationships")
 _NODE_IDS = ("id", "key", "name", "label")
+_COMMENT = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)  # as in JSON Lines
 _ROWS_SEEN = 200
 _SHAPES = "expected an array of edges, or an object with 'edges' or 'links'"
 
@@ -138,7 +140,7 @@ def _is_matrix(file: Reading, items: list[Any]) -> bool:
 
 
 def read_json(file: Reading) -> Iterator[EdgeBlock]:
-    text = file.whole_text().decode()
+    text = _COMMENT.sub("", file.whole_text().decode())
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -122,16 +122,13 @@ def _stands_above_values(cells: list[str], later: list[list[str]]) -> bool:
 
 def _stands_above_words(cells: list[str], later: list[list[str]]) -> bool:
     """No cell comes again, and one is unlike a column of a few words, or two unlike coded ids."""
-    if (
-        len(later) < FEW
-        or any(map(_is_value, cells))
-        or any(cell in row for row in later for cell in cells)
-    ):
+    below = {cell for row in later for cell in row}
+    if len(later) < FEW or any(map(_is_value, cells)) or not below.isdisjoint(cells):
         return False
     columns = list(zip(cells, *later, strict=False))
     has_few = any(len(set(column)) <= len(later) // FEW + 1 for _, *column in columns)
     shapes = [(_shape(name), set(map(_shape, column))) for name, *column in columns]
-    coded = sum(len(below) == 1 and name not in below for name, below in shapes)
+    coded = sum(len(others) == 1 and shape not in others for shape, others in shapes)
     return (has_few and len(cells) > 2) or coded > 1
 
 

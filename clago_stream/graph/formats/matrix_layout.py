@@ -50,7 +50,7 @@ def _has_header(top: list[str], later: list[list[str]], width: int) -> bool:
     if has_name and [row[0] for row in later] == top[1 : len(later) + 1]:
         return True
     steps = set(np.diff([number(cell) for cell in top[1:]]).tolist())
-    if width <= _WIDEST_EDGES or len(steps) > 1 or not min(steps) >= 1:
+    if width <= _WIDEST_EDGES or len(steps) != 1 or not min(steps) >= 1:
         return False
     is_above_all = not any(number(cell) >= number(top[-1]) for row in later for cell in row[1:])
     counts = top[-1] in (str(width - has_name - 1), str(width - has_name)) and steps == {1}
@@ -155,7 +155,9 @@ def _sample(rows: list[list[str]], header: bool | None) -> _Sample | None:
     width = len(columns or body[0])
     if len(set(labels)) < len(labels) or any(len(row) != width for row in body) or width < 2:
         return None
-    if not all(map(_is_entry, {cell for row in body for cell in row})):
+    # The reader will name a stray word, in a table whose labels show it to be a matrix.
+    is_plain = labels == columns and width >= _WIDEST_EDGES
+    if not (is_plain or all(map(_is_entry, {cell for row in body for cell in row}))):
         return None
     values = [[number(TRUE.get(cell, cell).replace(",", ".")) for cell in row] for row in body]
     return _Sample(rows[skipped - 1] if columns else [], columns, labels, np.nan_to_num(values))

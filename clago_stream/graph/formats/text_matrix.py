@@ -1,5 +1,6 @@
 """Adjacency and two-mode matrices as text, with or without labels."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
@@ -14,6 +15,7 @@ from clago_stream.graph.formats.reading import Reading
 from clago_stream.graph.formats.values import Numerals, UnclearMark
 
 _NOTHING = NO_TIE | {"0", "0.0"}
+_TOTAL = re.compile(r"(grand )?totals?|sum|all", re.IGNORECASE)
 
 
 def sparse_rows(
@@ -44,6 +46,19 @@ def sparse_rows(
     return matrix
 
 
+def _without_totals(
+    file: Reading, matrix: sparse.coo_array, labels: list[str]
+) -> tuple[sparse.coo_array, list[str]]:
+    """Spreadsheets and `crosstab` add a last row of sums."""
+    if len(labels) < 2 or not _TOTAL.fullmatch(labels[-1]):
+        return matrix, labels
+    rows = matrix.tocsr()
+    if not np.allclose(rows[:-1].sum(axis=0), rows[[-1]].toarray(), rtol=0.01):
+        return matrix, labels
+    file.remark(f"the sums under {labels[-1]!r} not used")
+    return rows[:-1].tocoo(), labels[:-1]
+
+
 def _column_ids(matrix: sparse.coo_array, rows: list[str], columns: list[str]) -> list[str] | None:
     """The columns' labels as the rows write them, or None if they are another set of nodes."""
     if rows == columns or list(map(plain_label, rows)) == list(map(plain_label, columns)):
@@ -63,6 +78,9 @@ def labelled_edges(
         if "" in labels or len(set(labels)) < len(labels):
             label = next(each for at, each in enumerate(labels) if not each or each in labels[:at])
             raise file.error(f"a label of the matrix is empty or repeats: {label!r:.60}")
+    matrix, rows = _without_totals(file, matrix, rows)
+    turned, columns = _without_totals(file, matrix.T, columns)
+    matrix = turned.T
     height, width = matrix.shape
     if height == width and bool(rows) != bool(columns):
         rows = columns = rows or columns
