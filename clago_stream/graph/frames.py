@@ -107,7 +107,12 @@ def is_two_mode(frame: Any, options: ReadOptions) -> bool:
     rows = ([str(label), *map(str, row)] for label, row in zip(frame.index, values, strict=False))
     table = Reading(_NAME, options, {}, timed=False, stream=None)
     advice = "give source and target for edges, or pass scipy.sparse.csr_array(X) for a matrix"
-    return is_matrix(table, [["", *map(str, frame.columns)], *rows], advice)
+    try:
+        return is_matrix(table, [["", *map(str, frame.columns)], *rows], advice)
+    except InputError:
+        if len(frame.columns) > _WIDEST_EDGES:
+            raise
+        return False  # edges may have any index
 
 
 def frame_edges(frame: Any, options: ReadOptions) -> Listed:

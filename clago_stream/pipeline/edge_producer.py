@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from clago_stream.errors import InputError
 from clago_stream.graph.archives import STANDARD_INPUT
 from clago_stream.graph.contacts import read_contacts
+from clago_stream.graph.notes import announce
 from clago_stream.graph.read import read_edges, read_graph
 from clago_stream.model.batch import UNWEIGHTED, Indices, Weights
 from clago_stream.pipeline.resume import Found
@@ -61,6 +62,7 @@ class EdgeRows(NamedTuple):
             if options.repeats is not None:
                 raise InputError("--edges sends each timed row as it is: leave out --repeats")
             ids, sources, targets, times, weights, notes = read_contacts(path, options)
+            announce(path, notes, ids, None, options)
             order, dated = np.argsort(times, kind="stable"), notes.get("times") == "dates"
             times = times[order]
             if not dated and (per_second := TIME_UNITS[options.time_unit or "s"]) > 1:

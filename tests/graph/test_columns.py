@@ -136,6 +136,9 @@ def test_frames_and_parquet_are_judged_alike(tmp_path):
 def test_a_frame_of_numbers_under_default_labels_is_no_matrix(rows):
     frame = pd.DataFrame(zip(*columns("u v stars count share"), strict=True))[:rows]
     assert pairs(as_graph(frame)[0]) == PAIRS[:rows]
+    assert pairs(as_graph(frame[[0, 1, 2]].rename(index="e{}".format) + 1)[0]) == [
+        (u + 1, v + 1) for u, v in PAIRS[:rows]
+    ]
 
 
 def test_parts_must_agree(tmp_path):

@@ -1,5 +1,6 @@
 """Matrices in text, SIF, DL, GEXF, JSON, workbooks, and what is refused by name."""
 
+import csv
 import io
 import sys
 import zipfile
@@ -13,6 +14,8 @@ import pytest
 from clago_stream.errors import InputError
 from clago_stream.graph.contacts import read_contacts
 from clago_stream.graph.objects import as_graph
+from clago_stream.graph.read import read_graph
+from clago_stream.settings import ReadOptions
 from tests.support.graph_files import EDGES_ONLY, FRAME, GRAPH, TIES, WHOLE, npz, workbook
 from tests.support.reading import ties, warnings_of
 
@@ -200,3 +203,22 @@ def test_two_mode_frames_and_arrays_are_read_as_their_files(read_text):
     expected = ties(read_text(npz(**{part: getattr(matrix, part) for part in CSR})))
     assert expected["left:2 right:4"] == 1
     assert ties(as_graph(matrix)[0]) == ties(as_graph(matrix.toarray())[0]) == expected
+
+
+def test_the_reference_cases(graphs):
+    folder = graphs.parent / "cases"
+    if not folder.is_dir():
+        pytest.skip("no folder of cases beside the reference graphs")
+    rows = csv.DictReader((folder / "expected.tsv").read_text().splitlines(), delimiter="\t")
+    cases = [row for row in rows if row["command"].startswith("run") and row["nodes"]]
+    assert cases
+    for case in cases:
+        flags = [flag.split() for flag in case["command"].split(" --")[1:]]
+        options = ReadOptions(**{name: value[0] if value else True for name, *value in flags})
+        try:
+            graph = read_graph(folder / case["file"], options)
+        except InputError as error:
+            kind, _, word = case["also_right"].partition(":")
+            assert kind == "refusal" and word in str(error)
+        else:
+            assert [graph.node_count, graph.edge_count] == [int(case["nodes"]), int(case["edges"])]

@@ -45,7 +45,7 @@ def _as_words(file: Reading) -> None:
     joined = (
         SPACED_DATE.subn(b"x", line)
         for line in file.head.splitlines()
-        if line.strip(b"0123456789 \t")
+        if line.strip(b"0123456789 \t.")
     )
     if any(dates and len(line.split()) > 2 for line, dates in joined):  # `1 may 2020` is an edge
         file.start_text(SPACED_DATE.sub(rb'"\1"', block) for block in file.blocks)
@@ -73,6 +73,15 @@ def _without_attributes(file: Reading) -> None:
         return b" " + weight[1] if weight else b" 1" * weighted
 
     file.start_text(_ATTRIBUTES.sub(replacement, block) for block in file.blocks)
+
+
+def _sample(file: Reading, delimiter: str, line: int) -> list[Row]:
+    """Many rows are worth splitting only where there are columns to choose, or edges to count."""
+    mark = rb" \t" if delimiter == BLANKS else re.escape(delimiter.encode())
+    third_cell = rb"[\r\n][^#%%%s\r\n]*+[%s]++[^%s\r\n]++[%s]" % ((mark,) * 4)
+    if file.is_all_in_head or re.search(third_cell, file.head):
+        return first_rows(file, delimiter, line, SAMPLE_ROWS)
+    return first_rows(file, delimiter, line)
 
 
 def _names_in_comment(line: str, delimiter: str, width: int) -> list[str]:
@@ -110,7 +119,7 @@ def read_edges(file: Reading) -> Iterator[EdgeBlock]:
         _as_words(file)
     if konect and konect[1] == b"bip":
         file.options = replace(file.options, bipartite=True)
-    if not (sample := first_rows(file, delimiter, line, SAMPLE_ROWS)):
+    if not (sample := _sample(file, delimiter, line)):
         return
     names, skipped = ([], 0) if konect else header_of(file, sample)
     if not (sample := sample[skipped:] if names else without_sizes(file, sample[skipped:])):

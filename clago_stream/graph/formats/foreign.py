@@ -47,8 +47,9 @@ def _is_tgf(lines: list[str], by_name: bool) -> bool:
 def _is_lgl(lines: list[str], by_name: bool) -> bool:
     """`# node`, then a line for each neighbour, perhaps with a weight."""
     heads = [line[1:].split() for line in lines if line[0] == "#"]
-    rows = [line.split() for line in lines if line[0] != "#"]
-    if not rows or lines[0][0] != "#" or any(len(head) != 1 for head in heads):
+    if not heads or lines[0][0] != "#" or any(len(head) != 1 for head in heads):
+        return False
+    if not (rows := [line.split() for line in lines if line[0] != "#"]):
         return False
     if any(
         len(row) > 2 or not all(map(is_number, row[1:])) or re.search("[,;|:]", row[0])

@@ -139,9 +139,10 @@ def _as_label(suspect: Contents, other: Contents, pair: _Pair) -> _Doubt:
         return _as_relation(suspect, pair)
     if suspect.ticks and is_first and (pair.meets or pair.is_alike):
         return _verdict(pair.fewest > _RELATION_VALUES)
-    if not pair.is_kin or (
-        values == 1 and suspect.numbers and not pair.is_text
-    ):  # a hub may fill the sample
+    if not pair.is_kin:
+        is_word = suspect.kind == "text" and values <= _RELATION_VALUES
+        return _verdict(False, is_word and pair.fewest > FEW and (pair.meets or pair.is_alike))
+    if values == 1 and suspect.numbers and not pair.is_text:  # a hub may fill the sample
         return _Doubt.NONE
     if pair.is_text:
         is_few = values <= max(pair.fewest, _RELATION_VALUES)

@@ -52,9 +52,9 @@ def delimiter_of(lines: list[str]) -> str:
 
 def first_lines(file: Reading) -> list[str]:
     """Those that are neither empty nor comments."""
-    lines = [line for line in lines_of(file.head) if line.strip(" \t,;")]
-    rows = (line for line in lines if not is_comment(line, BLANKS))
-    hashtags = (line for line in lines if not is_comment(line, ","))
+    lines = lines_of(file.head)
+    rows = (line for line in lines if line.strip(" \t,;") and not is_comment(line, BLANKS))
+    hashtags = (line for line in lines if line.strip(" \t,;") and not is_comment(line, ","))
     return list(islice(rows, _ROWS_SEEN)) or list(islice(hashtags, _ROWS_SEEN))
 
 
