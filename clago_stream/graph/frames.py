@@ -101,18 +101,20 @@ def is_two_mode(frame: Any, options: ReadOptions) -> bool:
         return False
     if frame.index.name is not None and frame.columns.name is not None:
         return True
-    if len(frame.columns) <= _WIDEST_EDGES and frame.index.dtype.kind in "iuM":
-        return False
-    values = frame.head(_ROWS_SEEN).to_numpy(float, na_value=0).tolist()
-    rows = ([str(label), *map(str, row)] for label, row in zip(frame.index, values, strict=False))
+    values = frame.head(_ROWS_SEEN).to_numpy(float, na_value=0)
+    has_names = frame.index.dtype.kind not in "iuM"
+    if len(frame.columns) <= _WIDEST_EDGES:
+        return has_names and bool(values.size and np.isin(values, (0, 1)).all())
+    labelled = zip(frame.index, values.tolist(), strict=False)
+    rows = ([str(label), *map(str, row)] for label, row in labelled)
     table = Reading(_NAME, options, {}, timed=False, stream=None)
     advice = "give source and target for edges, or pass scipy.sparse.csr_array(X) for a matrix"
     try:
         return is_matrix(table, [["", *map(str, frame.columns)], *rows], advice)
     except InputError:
-        if len(frame.columns) > _WIDEST_EDGES:
+        if has_names:
             raise
-        return False  # edges may have any index
+        return False  # numbered rows are the usual frame of edges
 
 
 def frame_edges(frame: Any, options: ReadOptions) -> Listed:

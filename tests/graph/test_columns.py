@@ -134,11 +134,10 @@ def test_frames_and_parquet_are_judged_alike(tmp_path):
 
 @pytest.mark.parametrize("rows", [3, len(PAIRS)])
 def test_a_frame_of_numbers_under_default_labels_is_no_matrix(rows):
-    frame = pd.DataFrame(zip(*columns("u v stars count share"), strict=True))[:rows]
+    frame = pd.DataFrame(zip(*columns("u v stars count share"), strict=True))
+    frame = frame.astype({0: int, 1: int})[:rows]
     assert pairs(as_graph(frame)[0]) == PAIRS[:rows]
-    assert pairs(as_graph(frame[[0, 1, 2]].rename(index="e{}".format) + 1)[0]) == [
-        (u + 1, v + 1) for u, v in PAIRS[:rows]
-    ]
+    assert pairs(as_graph(frame[[0, 1, 2]].rename(index="e{}".format))[0]) == PAIRS[:rows]
 
 
 def test_parts_must_agree(tmp_path):
