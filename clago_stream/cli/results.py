@@ -1,7 +1,6 @@
 """Write a result and say what it holds."""
 
 import logging
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,21 +18,6 @@ def check_output(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"cannot write results to {folder}: {nearest} is not a folder")
-
-
-def _remarks(summary: dict[str, Any]) -> Iterator[str]:
-    asked = summary["settings"]
-    if summary["level"] and asked["level"] is None:
-        yield (
-            f"The {summary['levels'][0]:,} finest communities look like patches of larger ones, so "
-            f"the result is level {summary['level']}. --level 0 gives the patches."
-        )
-    is_free = asked["n_communities"] is None and asked.get("k") != summary["communities"]
-    if summary.get("only_connected_parts") and is_free:
-        yield (
-            "Each connected part is one community: nothing inside them is denser than chance makes "
-            "it. Check that the right columns were read, or try --resolution 2 or --communities N."
-        )
 
 
 def _levels(summary: dict[str, Any]) -> str:
@@ -67,8 +51,11 @@ def deliver(result: "Result", folder: Path, files: OutputSettings, graph: object
         logger.info(
             f"{summary['kept_ids']:,} communities kept their ids. Events: {kinds or 'none'}."
         )
-    for remark in _remarks(summary):
-        logger.info(remark)
+    if summary["level"] and summary["settings"]["level"] is None:
+        logger.info(
+            f"The {summary['levels'][0]:,} finest communities look like patches of larger ones, so "
+            f"the result is level {summary['level']}. --level 0 gives the patches."
+        )
     logger.info(
         f"Found {summary['communities']:,} communities among {summary['nodes']:,} nodes in "
         f"{summary['fit_seconds']:.2f} s ({summary['overlapping_nodes']:,} nodes in several, "

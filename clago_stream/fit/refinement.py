@@ -173,12 +173,18 @@ def refine(graph: Edges, settings: FitSettings, starts: Starts, observers: Obser
         found = _at_least(wanted or 0, refinement, refinement.run(starts, resumed))
         shares = without_empty(found.shares)
         hierarchy = Hierarchy.find(records, degrees, arcs, shares, wanted)
+    only_parts = bool(arcs) and not hierarchy.has_ties
+    if only_parts and wanted is None and settings.model.k != shares.shape[1]:
+        logger.warning(
+            "each connected part is one community: nothing inside them is denser than chance would "
+            "make it. To divide them all the same, try --resolution 2 or more, or --communities N"
+        )
     used = asdict(settings.model) | asdict(settings.result) | asdict(settings.search)
     facts = about(graph) | {
         "nodes_at_membership_limit": _at_limit(refinement, shares),
         "refinement_passes": next(passes) - 1,
         "noise": round(found.noise, 6),
-        "only_connected_parts": bool(arcs) and not hierarchy.has_ties,
+        "only_connected_parts": only_parts,
         "weight_scale": scale.as_json() if graph.weighted else None,
         "settings": used | {"restarts": refinement.restarts, "threads": threads.count},
     }

@@ -152,5 +152,5 @@ def test_the_files_of_the_levels_from_a_file_and_from_checkpoints(tmp_path):
     assert summary_of(tmp_path / "settled")["levels"] == [20, 4]
 
     clique = write_edges(tmp_path / "clique.txt", np.array([*combinations(range(30), 2)]))
-    assert "Each connected part is one community" in clago("run", clique, "-o", out).stderr
+    assert "warning: each connected part is one community" in clago("run", clique, "-o", out).stderr
     assert list(contents(out / "levels")) == ["0.txt"]
