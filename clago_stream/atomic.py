@@ -42,8 +42,7 @@ def replacing(targets: Sequence[Path]) -> Iterator[list[Path]]:
         for folder in folders:
             sync(folder)
     except OSError as error:
-        place = targets[0] if len(targets) == 1 else targets[0].parent
-        raise ClagoError(f"cannot write {place}: {reason(error)}") from error
+        raise ClagoError(f"cannot write {os.path.commonpath(targets)}: {reason(error)}") from error
     finally:
         for draft in drafts:
             if draft.exists():

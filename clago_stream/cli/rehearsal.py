@@ -75,7 +75,7 @@ def _streams(folder: Path) -> None:
         state, live = folder / f"state-{number}", folder / f"live-{number}"
         for _ in range(2):  # the second resumes
             consume(checkpoint_dir=state, log=log, until_end=True, summary_size=4)
-        finalize(state, output=folder / "streamed")
+        finalize(state, output=folder / "streamed", weight_scale="raw")
         finalize(state, output=folder / "streamed", log=log, spill_dir=folder)
         consume(checkpoint_dir=live, log=log, until_end=True, live=True)
         finalize(live, output=folder / "streamed")
@@ -92,14 +92,16 @@ def _changes(folder: Path) -> None:
 
 
 def _rest(folder: Path) -> None:
-    """Kernels that only Python callers, Dask or other producers' messages reach."""
+    """Kernels that only Python callers, Dask or large graphs reach."""
     import numpy as np
 
     from clago_stream.api.clago import Clago
-    from clago_stream.model.refine.cover import row_prints
+    from clago_stream.model.refine.cover import commit, no_changes, partition, row_prints
 
     Clago().fit(_EDGES).partial_fit([(99, [0, 1, 2])]).place([0, 1])
-    row_prints(np.zeros((1, 1), np.int32))
+    cover = partition(np.zeros(1, np.int32), np.ones(1))
+    commit(cover, no_changes(0, 1))
+    row_prints(cover.rows)
 
 
 _EVERYTHING = (_files, _streams, _changes, _rest)

@@ -160,7 +160,7 @@ def _set_edge(
     _set_arc(adjacency, back, (neighbour, node), weight, time)
 
 
-@kernel
+@inlined
 def _move_landmark(adjacency: LiveAdjacency, time: float, factor: float) -> None:
     pool, nodes = adjacency.pool, adjacency.nodes
     adjacency.totals[LANDMARK] = time

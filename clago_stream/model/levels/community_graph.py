@@ -5,23 +5,42 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.sparse as sp
 
-from clago_stream.model.arrays import grouped, sums_by
+from clago_stream.model.arrays import at, grouped, sums_by
 from clago_stream.model.batch import Indices, Weights
-from clago_stream.model.gamma import strongest
+from clago_stream.model.gamma import SparseRows, strongest
+from clago_stream.model.jit import kernel
 from clago_stream.model.refine.cover import partition, with_labels
 from clago_stream.model.refine.passes import Records
+from clago_stream.model.refine.regroup import Groups
 from clago_stream.model.refine.ties import summed
+
+
+@kernel
+def _fold(
+    ties: SparseRows, homes: Indices, groups: Groups, sums: Weights, joined: SparseRows
+) -> int:
+    """`sums` is zeros by group. Return how many ties `joined` has."""
+    end = 0
+    for group in range(len(groups.bounds) - 1):
+        first, sums[group] = end, np.inf  # so that it is never listed
+        for part in groups.entries[groups.bounds[group] : groups.bounds[group + 1]]:
+            for tie in range(np.uint64(ties.starts[part]), np.uint64(ties.starts[part + 1])):
+                target = joined.columns[np.uint64(end)] = homes[at(ties.columns[tie])]
+                end += (sums[at(target)] == 0) & (ties.values[tie] > 0)
+                sums[at(target)] += ties.values[tie]
+        for tie in range(np.uint64(first), np.uint64(end)):
+            joined.values[tie], sums[at(joined.columns[tie])] = sums[at(joined.columns[tie])], 0
+        joined.starts[group + 1], sums[group] = end, 0
+    return end
 
 
 def folded(ties: sp.csr_array, homes: Indices, count: int) -> sp.csr_array:
     """The ties between groups. Those within one go."""
-    targets = homes[ties.indices]
-    apart = np.repeat(homes, np.diff(ties.indptr)) != targets
-    renamed = sp.csr_array((ties.data * apart, targets, ties.indptr), shape=(len(homes), count))
-    bounds, members = grouped(homes, count)
-    content = np.ones(len(homes)), members, bounds.astype(np.int32)
-    # A product adds up repeats without sorting them.
-    return sp.csr_array(content, shape=(count, len(homes))) @ renamed
+    starts, room = np.zeros(count + 1, np.int64), ties.nnz + 1
+    joined = SparseRows(starts, np.empty(room, np.int32), np.empty(room))
+    end = _fold(SparseRows.of(ties), homes, Groups(*grouped(homes, count)), np.zeros(count), joined)
+    content = joined.values[:end], joined.columns[:end], starts.astype(np.int32)
+    return sp.csr_array(content, shape=(count, count))
 
 
 class CommunityGraph(NamedTuple):

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from clago_stream.model.arrays import at
 from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.gamma import SparseRows
+from clago_stream.model.intrinsics import prefetch
 from clago_stream.model.jit import inlined, kernel
 from clago_stream.model.refine.move import Votes
 from clago_stream.model.refine.objective import Prices, Tally, add, joined_worth, worths
 
 _ROUNDS = 4  # nearly all moves come in the first two, and node sweeps follow
+_AHEAD = 4  # parts
 
 
 class _Groups(NamedTuple):
@@ -43,6 +45,14 @@ def _shift(parts: Tally, part: int, groups: Tally, group: int, links: float, sig
     add(groups, group, sign * parts.volumes[part], sign * parts.sizes[part], sign * inside)
 
 
+@inlined
+def _prefetch_ties(between: SparseRows, order: Indices, place: int) -> None:
+    prefetch(between.starts, order[min(place + 2 * _AHEAD, len(order) - 1)])
+    first = between.starts[at(order[min(place + _AHEAD, len(order) - 1)])]
+    prefetch(between.columns, first)
+    prefetch(between.values, first)
+
+
 @kernel
 def _regroup(
     prices: Prices,
@@ -55,7 +65,8 @@ def _regroup(
 ) -> None:
     homes, values = groups.homes, groups.worths
     for _ in range(_ROUNDS):
-        for part in order:
+        for place, part in enumerate(order):
+            _prefetch_ties(between, order, place)
             if spare <= 0 or not groups.is_due[part]:
                 continue
             groups.is_due[part], count = False, 0
@@ -68,11 +79,12 @@ def _regroup(
             best_links = own_links = votes.weights[home]
             best_worth = left = _worth_with(prices, parts, part, groups, home, own_links, -1.0)
             best_gain = values[home] - left + 1e-6 + prices.inertia * parts.sizes[part]
-            for place in range(count):
-                group = votes.voted[place]
+            for group in votes.voted[:count]:
                 links, votes.weights[group] = votes.weights[group], 0
+                if group == home:
+                    continue
                 joined = _worth_with(prices, parts, part, groups, group, links, 1.0)
-                if group != home and joined - values[group] > best_gain:
+                if joined - values[group] > best_gain:
                     best, best_links, best_worth = group, links, joined
                     best_gain = joined - values[group]
             if best != home:

@@ -35,9 +35,9 @@ def shares_of(search: Search, census: Census) -> sp.csr_array:
     lasts = np.flatnonzero(~kept)
     starts = np.append(0, lasts - np.arange(len(lasts))).astype(np.int32)
     # The trace keeps a membership whose edges have all just moved away.
-    shares = (census.shares[kept] + np.float64(1e-30)) / search.prices.unit
+    shares = (census.shares.compress(kept) + np.float64(1e-30)) / search.prices.unit
     shape = (len(lasts), len(search.cover.tally.sizes))
-    return sp.csr_array((shares, census.labels[kept], starts), shape=shape)
+    return sp.csr_array((shares, census.labels.compress(kept), starts), shape=shape)
 
 
 def weigh(search: Search, census: Census) -> tuple[float, Weights]:

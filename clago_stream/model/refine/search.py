@@ -31,7 +31,7 @@ class Pace(NamedTuple):
 
 
 # Later partitions of a clear graph merge what the overlap stage then has to split again.
-THOROUGH, BRISK = Pace(QUIET, QUIET, -np.inf), Pace(0.025, 0.01, 0.1)
+THOROUGH, BRISK = Pace(QUIET, QUIET, -np.inf), Pace(0.025, 0.01, 0.05)
 
 
 class Found(NamedTuple):
