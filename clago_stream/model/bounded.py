@@ -21,7 +21,6 @@ from clago_stream.model.arrays import (
     at,
     degree_of,
     scramble,
-    weight_of,
     with_room,
 )
 from clago_stream.model.batch import Batch, Indices
@@ -31,9 +30,9 @@ from clago_stream.model.intrinsics import (
     first_lane,
     gather,
     lane_max,
-    lane_min,
     lane_numbers,
     lane_value,
+    least_lane,
     load_floats,
     load_ints,
     prefetch,
@@ -164,8 +163,7 @@ def _add(table: Table, row: Any, label: int, weight: np.float32, clock: int) -> 
     """n[y, t] += w, in t's slot or else the lightest. Branch-free: a hit is not predictable."""
     labels, counts = _read(table, row)
     hit = labels == label
-    rank = where(hit, np.float32(-1), counts)
-    chosen = lane_numbers() == first_lane(rank == lane_min(rank))
+    chosen = least_lane(counts, hit)
     if first_lane(counts > weight * ROUNDING_MATTERS) < LANES and first_lane(hit) < LANES:
         count = lane_max(where(hit, counts, np.float32(0)))
         weight = _unbiased(count, weight, scramble(clock, row))
@@ -207,10 +205,13 @@ def _absorb(table: Table, totals: Totals, batch: Batch, node_count: int) -> None
         community = _choose(table, totals, batch, record)
         credit(totals, community, degree)
         _rescale(table, totals, community)
-        clock = totals.tally[RECORDS]
-        for arc in arcs(batch, record):
-            weight = np.float32(weight_of(batch, arc))
-            _add(table, _row(batch, arc), community + LANES, weight, clock)
+        label, clock = community + LANES, totals.tally[RECORDS]
+        if len(batch.weights):
+            for arc in arcs(batch, record):
+                _add(table, _row(batch, arc), label, np.float32(batch.weights[arc]), clock)
+        else:  # so that what follows from the weight is computed once
+            for arc in arcs(batch, record):
+                _add(table, _row(batch, arc), label, np.float32(1), clock)
 
 
 def _scratch(totals: Totals) -> tuple[NDArray[np.float32], NDArray[np.float32]]:

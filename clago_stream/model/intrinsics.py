@@ -240,7 +240,26 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
 
 lane_sum = _reduction(lambda build, a, b: build.fadd(a, b))
 lane_max = _reduction(lambda build, a, b: build.select(build.fcmp_ordered(">", a, b), a, b))
-lane_min = _reduction(lambda build, a, b: build.select(build.fcmp_ordered("<", a, b), a, b))
+
+
+@intrinsic
+def least_lane(_typing: Any, values: Any, preferred: Any) -> Any:
+    """A mask of one lane: the preferred one if there is one, or else that of the least value.
+
+    Values are not negative. Their last three bits give way to the lane's number, to break ties.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        ints = context.get_value_type(_INTS)
+        keys = builder.and_(builder.bitcast(arguments[0], ints), ir.Constant(ints, -LANES))
+        keys = builder.or_(keys, ir.Constant(ints, list(range(LANES))))
+        keys = least = builder.or_(keys, builder.sext(arguments[1], ints))
+        for distance in (1, 2, 4):
+            other = _shuffled(builder, least, [lane ^ distance for lane in range(LANES)])
+            least = builder.select(builder.icmp_signed("<", least, other), least, other)
+        return builder.icmp_signed("==", keys, least)
+
+    return _MASK(_FLOATS, _MASK), generate
 
 
 @intrinsic
