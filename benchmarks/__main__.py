@@ -10,6 +10,7 @@ NAMES = (
     "quality",
     "levels",
     "weights",
+    "speed",
     "scale",
     "paper",
     "stream",

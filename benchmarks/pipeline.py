@@ -1,4 +1,4 @@
-"""The bounded pass against the memory floor, `consume` against that pass, and start-up."""
+"""The bounded pass against the memory floor, `consume` against that pass, and checkpoints."""
 
 import tempfile
 from contextlib import closing
@@ -103,20 +103,7 @@ def checkpoints(folder: Path) -> None:
     table(f"A checkpoint of {NODES:,} nodes", ("", "Seconds", "Ratio"), rows)
 
 
-def start_up(folder: Path) -> None:
-    commands = {
-        "`--help`": ["--help"],
-        f"`run`, {capped(1000):,} nodes": ["run", generated(1000), "-o", folder],
-    }
-    rows = [
-        (name, median(clago(*command).seconds for _ in range(5)))
-        for name, command in commands.items()
-    ]
-    table("Whole commands, once compiled", ("", "Seconds"), rows)
-
-
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         passes(Path(folder))
         checkpoints(Path(folder))
-        start_up(Path(folder))

@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.cases import Case, read_cover
-from benchmarks.harness import REFERENCE, THREADS, Run, capped, clago, generated, table, within_cap
+from benchmarks.harness import THREADS, Run, capped, clago, generated, table, within_cap
 from benchmarks.peers import LEIDEN, LFM, MAP_EQUATION, PLM, Outcome, Peer, peers_on, plm_at
 from clago_stream.graph.read import read_graph
 
-DBLP = REFERENCE / "formats" / "com-dblp.ungraph.txt.gz"
-# Where a search would take minutes, or has no known communities to go by, PLM gets one resolution
-# that an earlier trial found good at a million nodes.
+# Where a search would take minutes, PLM gets one resolution that is good at a million nodes.
 FINE_PLM = plm_at(20)
 # Nodes: the peers besides PLM, and whether to search for PLM's resolution.
 SIZES = {
@@ -74,10 +72,6 @@ def main() -> None:
     small = generated(WARM_UP_NODES)
     ours(small, Case.of_file("warm-up", read_graph(small), small))
     graphs = [(f"LFR, {capped(n):,} nodes", generated(n), *plan) for n, plan in SIZES.items()]
-    if DBLP.exists():
-        graphs.append(("DBLP", DBLP, (FINE_PLM, MAP_EQUATION, LEIDEN, LFM), False))
-    else:
-        print(f"Skipped: there is no {DBLP}. Set CLAGO_TEST_GRAPHS.")
     results = [measure(*graph) for graph in graphs]
     table("Growth with the graph", GROWTH, [row for rows, _ in results for row in rows])
     table("Large graphs beside the peers", BESIDE, [row for _, rows in results for row in rows])
