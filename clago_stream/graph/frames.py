@@ -16,7 +16,8 @@ from clago_stream.graph.edge_columns import Listed, from_columns, weighed
 from clago_stream.graph.formats.columns import Columns, choose
 from clago_stream.graph.formats.contents import SAMPLE_ROWS
 from clago_stream.graph.formats.dates import one_reading
-from clago_stream.graph.formats.matrix_layout import is_matrix
+from clago_stream.graph.formats.matrix_layout import holds_ids, is_matrix
+from clago_stream.graph.formats.names import named_ends, sound_two_sided
 from clago_stream.graph.formats.reading import Reading
 from clago_stream.graph.formats.table import TextTable, times_in
 from clago_stream.graph.ids import ranks_of
@@ -99,18 +100,23 @@ def is_two_mode(frame: Any, options: ReadOptions) -> bool:
     is_chosen = options.source is not None or options.target is not None
     if is_chosen or not all(kind.kind in "biuf" for kind in frame.dtypes):
         return False
-    if frame.index.name is not None and frame.columns.name is not None:
-        return True
+    names = list(map(str, frame.columns))
     values = frame.head(_ROWS_SEEN).to_numpy(float, na_value=0)
+    is_narrow = len(names) <= _WIDEST_EDGES
+    has_ends = any(named_ends(names)) or sound_two_sided(*names[:2])
+    if not len(frame) or (is_narrow and has_ends):
+        return False
+    if frame.index.name is not None and frame.columns.name is not None:
+        return len(names) < 2 or not (has_ends or holds_ids(values))
     has_names = frame.index.dtype.kind not in "iuM"
-    if len(frame.columns) <= _WIDEST_EDGES:
+    if is_narrow:
         return has_names and bool(values.size and np.isin(values, (0, 1)).all())
     labelled = zip(frame.index, values.tolist(), strict=False)
     rows = ([str(label), *map(str, row)] for label, row in labelled)
     table = Reading(_NAME, options, {}, timed=False, stream=None)
     advice = "give source and target for edges, or pass scipy.sparse.csr_array(X) for a matrix"
     try:
-        return is_matrix(table, [["", *map(str, frame.columns)], *rows], advice)
+        return is_matrix(table, [["", *names], *rows], advice)
     except InputError:
         if has_names:
             raise

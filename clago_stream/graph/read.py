@@ -13,6 +13,7 @@ from clago_stream.graph.archives import STANDARD_INPUT, name_of
 from clago_stream.graph.builder import NO_IDS, EdgeBlock, build_disk_graph, build_graph
 from clago_stream.graph.disk import DiskGraph
 from clago_stream.graph.formats import read_file
+from clago_stream.graph.formats.reading import Agreed
 from clago_stream.graph.graph import Graph
 from clago_stream.graph.notes import announce
 from clago_stream.graph.weights import negative_edges, summands
@@ -56,6 +57,7 @@ def read_edges(
     options: ReadOptions = DETECT,
     *,
     timed: bool = False,
+    agreed: Agreed | None = None,
 ) -> Generator[EdgeBlock, None, None]:
     """Yield the edges, with their times if `timed`, and fill `notes` with how they were read.
 
@@ -63,7 +65,7 @@ def read_edges(
     """
     notes = {} if notes is None else notes
     first_of_kind: dict[bool, Path] = {}
-    agreed: dict[object, object] = {}
+    agreed = {} if agreed is None else agreed
     for part in edge_files(path):
         with closing(read_file(part, options, notes, timed, agreed)) as blocks:
             for block in blocks:

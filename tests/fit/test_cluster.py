@@ -95,6 +95,13 @@ def test_parts_with_and_without_weights_are_refused(client, tmp_path):
         Clago(client=client).fit(tmp_path)
 
 
+def test_workers_must_agree_on_the_columns(client, tmp_path):
+    (tmp_path / "a").write_text("1 2 5\n2 3 4\n")
+    (tmp_path / "b").write_text("1700000000 1 2\n1700000020 2 3\n1700000040 3 1\n")
+    with pytest.raises(InputError, match="b: the ids seem to be in columns 2 and 3, unlike in"):
+        Clago(client=client).fit(tmp_path)
+
+
 def test_the_estimator_takes_a_client_and_parquet_parts(client, lfr, tmp_path):
     for number in range(3):
         table = pyarrow.table(list(lfr.edges[number::3].T), names=["source", "target"])

@@ -179,6 +179,9 @@ GRAPH_FILES = [
     each if isinstance(each, bytes) else each.encode()
     for each in (
         *(WHOLE | EDGES_ONLY).values(),
+        'a\tb\t5" end\nb\tc\t"x\nc\td\t-\n',
+        ",,,\n,,p,q\n,al,x,\n,bo,yes,no\n",
+        '{"a": {"b": {"weight": 2}}, "b": {"a": {"weight": 2}, "c": 1}, "c": {}}',
         "a pp b c\nz\nb pp c\nc pp d\n",
         "13/03/2024 17:05;a;knows;b;1.250,5\n4 Mar 2024;b;knows;c;2\n",
         "".join(f"{row} {row % 3} {row % 4 + 1} 170000000{row}\n" for row in range(9)),

@@ -58,6 +58,7 @@ class ClusterGraph:
         """`read` gives each part's worker and its `Graph`. It is emptied, to free the parts."""
         outlined = [cluster.submit(worker, parts.outline, part) for worker, part in read]
         self.ids, *outlines = cluster.gather([ids, *outlined])
+        parts.check_columns(outlines)
         if len({outline.weighted for outline in outlines if outline.arcs}) > 1:
             raise InputError(
                 "some parts of the graph have weights and some have none: give --weight none"

@@ -20,6 +20,7 @@ from clago_stream.fit.replay import (
 )
 from clago_stream.graph.arcs import arcs_of, records_of
 from clago_stream.graph.builder import build_graph, sorted_ids
+from clago_stream.graph.formats.reading import Agreed, agree
 from clago_stream.graph.graph import Graph
 from clago_stream.graph.read import read_edges
 from clago_stream.graph.spill import node_hashes
@@ -29,6 +30,8 @@ from clago_stream.settings import ReadOptions
 from clago_stream.transport.address import Address
 
 Ids = NDArray[Any]
+
+_AGREED = "agreed"  # a note that lasts only until the outline is taken
 
 
 class Share(NamedTuple):
@@ -44,14 +47,16 @@ class Outline(NamedTuple):
     arcs: int
     weighted: bool
     notes: dict[str, Any]
+    agreed: Agreed
 
 
 def read_files(paths: Sequence[Path], options: ReadOptions, share: Share) -> Graph:
     """Compressed or quoted text cannot be entered midway, so sharers parse all and keep a part."""
     notes: dict[str, Any] = {}
-    blocks = (block for path in paths for block in read_edges(path, notes, options))
+    agreed: Agreed = {}
+    blocks = (block for path in paths for block in read_edges(path, notes, options, agreed=agreed))
     graph = build_graph(islice(blocks, share.way, None, share.ways), options.adds_repeats)
-    graph.notes.update({} if share.way else notes)
+    graph.notes.update({} if share.way else notes | {_AGREED: agreed})
     return graph
 
 
@@ -60,7 +65,17 @@ def ids_of(part: Graph | Survey) -> Ids:
 
 
 def outline(part: Graph) -> Outline:
-    return Outline(len(part.neighbours), len(part.weights) > 0, part.notes)
+    notes = dict(part.notes)
+    agreed = notes.pop(_AGREED, {})
+    return Outline(len(part.neighbours), len(part.weights) > 0, notes, agreed)
+
+
+def check_columns(outlines: Sequence[Outline]) -> None:
+    """Each worker chose the columns of its own parts."""
+    agreed: Agreed = {}
+    for each in outlines:
+        for layout, (ends, part) in each.agreed.items():
+            agree(agreed, layout, ends, part)
 
 
 def _table_of(*parts: Ids) -> NodeTable:

@@ -10,7 +10,7 @@ from clago_stream.graph.archives import name_of, opened
 from clago_stream.graph.blocks import text_blocks
 from clago_stream.graph.builder import EdgeBlock
 from clago_stream.graph.formats.detect import BINARY, detect
-from clago_stream.graph.formats.reading import Reading
+from clago_stream.graph.formats.reading import Agreed, Reading
 from clago_stream.settings import ReadOptions
 
 _TABLE = ("source", "target", "time", "weight", "bipartite")
@@ -59,7 +59,7 @@ def read_file(
     options: ReadOptions,
     notes: dict[str, Any],
     timed: bool,
-    agreed: dict[object, object],
+    agreed: Agreed,
 ) -> Generator[EdgeBlock, None, None]:
     with opened(path) as source:
         file = Reading(name_of(path), options, notes, timed, source.stream, agreed=agreed)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from clago_stream.graph.formats.contents import Contents
+from clago_stream.graph.formats.contents import FEW, Contents
 from clago_stream.graph.formats.id_columns import id_columns
 from clago_stream.graph.formats.names import (
     named_ends,
@@ -12,7 +12,7 @@ from clago_stream.graph.formats.names import (
     sound_two_sided,
     sounds_like_weight,
 )
-from clago_stream.graph.formats.reading import Reading
+from clago_stream.graph.formats.reading import Reading, agree
 from clago_stream.graph.formats.time_columns import time_columns
 from clago_stream.graph.formats.values import is_number
 from clago_stream.graph.notes import unused_weight
@@ -52,6 +52,12 @@ def _given(file: Reading, role: str, names: Sequence[str], width: int) -> int | 
         choice = f"{list(names)!r:.200}, or " if names else "unnamed: give "
         raise file.error(f"--{role} {wanted} is no column; they are {choice}1 to {width}")
     return place
+
+
+def _lists_nodes(source: Contents, target: Contents) -> bool:
+    """A node and its group, or its degree, make a graph of separate stars."""
+    is_grouped = source.is_unique and 2 * len(target.counts) <= len(source.cells) > FEW
+    return is_grouped and not source.shared(target)
 
 
 class _Choice:
@@ -103,12 +109,12 @@ class _Choice:
         if len(free) < len(missing):
             raise self.file.error("an edge needs two columns of ids: give --source and --target")
         usual = [*known, *free][:2]
-        found, sure = id_columns([*known, *free], first_is_id=bool(known))
+        found, sure, rival = id_columns([*known, *free], first_is_id=bool(known))
         if not known and (lone := self._lone_end(free)) is not None and lone not in found:
             # A `source` with no `target` may only say where the row came from.
             usual = [lone, next(each for each in free if each is not lone)]
             if lone.shared(usual[1]):
-                found, sure = usual, True
+                found, sure, rival = usual, True, None
             else:
                 sure = sure and found[0].shared(found[1]) > 0
         if not sure:
@@ -117,6 +123,19 @@ class _Choice:
             advice = "give --source {} --target {}, or --source {} --target {}"
             cause = cause.format(*map(self.label, places))
             raise self.file.error(f"{cause}: {advice.format(*(at + 1 for at in places))}")
+        if rival is not None:
+            one, two = rival.one.place, rival.two.place
+            self.file.warn(
+                f"the ids are read from columns {self.label(found[0].place)} and "
+                f"{self.label(found[1].place)}: if they are in {self.label(one)} and "
+                f"{self.label(two)}, give --source {one + 1} --target {two + 1}"
+            )
+        elif not known and any(self.names) and _lists_nodes(*found):
+            self.file.warn(
+                f"each id in {self.label(found[0].place)} has one edge, and none is in "
+                f"{self.label(found[1].place)}: is this a table of nodes? If the edges are in "
+                "other columns, give --source and --target"
+            )
         for role, end in zip(missing, found[len(known) :], strict=True):
             self.offer(role, end.place)
         last = max(end.place for end in found)
@@ -216,7 +235,7 @@ def choose(
     choice.offer("time", named("time", names))
     if not roles.keys() >= set(_ENDS):
         choice.ends_by_contents()
-        file.agree_on(tuple(choice.labels), (roles["source"], roles["target"]))
+        agree(file.agreed, tuple(choice.labels), (roles["source"], roles["target"]), file.name)
     if not names:
         for role in ("weight", "time"):
             choice.offer(role, usual.get(role))

@@ -1,4 +1,4 @@
-"""What the first cells of a column show about it, and about its likeness to another."""
+"""What the first cells of a column show about it."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from clago_stream.graph.formats.dates import is_date
-from clago_stream.graph.formats.values import MISSING, is_number, number
+from clago_stream.graph.formats.values import MISSING, is_numeral, number
 
 SAMPLE_ROWS = 4000  # enough for the two ends of most graphs' edges to meet
 FEW = 10  # values: a scale of ratings has no more
@@ -22,6 +22,11 @@ _TIME_RANGES = (
     (19000101, 21001231),  # days, as YYYYMMDD
     (1e8, 1e19),  # Unix seconds since 1973, up to nanoseconds
 )
+
+
+def _is_whole(cell: str) -> bool:
+    """numpy's `savetxt` writes every id with an exponent."""
+    return bool(_WHOLE.fullmatch(cell)) or ("e+" in cell and number(cell).is_integer())
 
 
 class Contents:
@@ -39,9 +44,9 @@ class Contents:
     def kind(self) -> str:
         """integer, date, decimal or text."""
         for kind, test in (
-            ("integer", _WHOLE.fullmatch),
+            ("integer", _is_whole),
             ("date", is_date),
-            ("decimal", is_number),
+            ("decimal", is_numeral),
         ):
             if self.filled and all(map(test, self.counts)):
                 return kind
@@ -93,16 +98,3 @@ class Contents:
 
     def shared(self, other: "Contents") -> int:
         return len(self.counts.keys() & other.counts.keys())
-
-    def overlap(self, other: "Contents") -> float:
-        """Jaccard's index of the two sets of values."""
-        return self.shared(other) / max(len(self.counts.keys() | other.counts.keys()), 1)
-
-    def loops(self, other: "Contents") -> int:
-        """The rows in which both hold the same."""
-        return sum(one == two != "" for one, two in zip(self.cells, other.cells, strict=True))
-
-    def chance_loops(self, other: "Contents") -> float:
-        """How many such rows unrelated columns would have. The ends of edges have far fewer."""
-        meetings = sum(count * other.counts[value] for value, count in self.counts.items())
-        return meetings / len(self.cells)

@@ -21,19 +21,22 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6},? )?"
 _DAY, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<year>\d{4}|\d\d)"
 _ZONE = r"(?: ?(?:Z|UTC|GMT))?(?:(?: (?=[+-]\d\d:?\d\d))?(?P<zone>[+-]\d\d(?::?\d\d)?))?"
 _CLOCK = (
-    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
+    r"(?P<hour>\d\d?)(?::(?P<minute>\d\d)|(?= ?[ap]\.?m\b))(?::(?P<second>\d\d(?:\.\d+)?))?"
     rf"(?: ?(?P<half>[ap])\.?m\.?)?{_ZONE}"
 )
-_THEN_CLOCK = rf"(?:(?:,? | at |[T:]){_CLOCK})?"
+_ZONE_COMMENT = r"(?:(?<=[+-]\d{4}) \([a-z]+\))?"  # as in the header of an email
+_THEN_CLOCK = rf"(?:(?:,? | at |[T:]){_CLOCK}{_ZONE_COMMENT})?"
 _FORMS = [
     re.compile(form, re.IGNORECASE | re.ASCII)
     for form in (
         rf"(?P<year>\d{{4}})([-/.])(?P<month>\d\d?|{_MONTH})\2(?P<day>\d\d?){_THEN_CLOCK}",
         rf"(?P<day>\d\d?)([-/]|\.(?=\d\d\.|\d\.\d{{4}}))(?P<either>\d\d?)\2{_YEAR}{_THEN_CLOCK}",
-        rf"{_WEEKDAY}{_DAY}[-/ ]?(?P<month>{_MONTH}),?[-/ ]?{_YEAR}{_THEN_CLOCK}",
+        rf"(?P<day>\d\d?)\. (?P<month>\d\d?)\. (?P<year>\d{{4}}){_THEN_CLOCK}",
+        rf"{_WEEKDAY}{_DAY}(?:[-/ ]| of )?(?P<month>{_MONTH}),?[-/ ]?{_YEAR}{_THEN_CLOCK}",
         rf"{_WEEKDAY}(?P<month>{_MONTH})[-/ ]{_DAY},?[-/ ]{_YEAR}{_THEN_CLOCK}",
         rf"{_WEEKDAY}(?P<month>{_MONTH}) {_DAY} {_CLOCK} (?P<year>\d{{4}})",
         r"(?P<year>(?:19|20)\d\d)[-/](?P<month>0[1-9]|1[0-2])",
+        r"(?P<month>0?[1-9]|1[0-2])/(?P<year>(?:19|20)\d\d)",
         rf"(?P<month>{_MONTH})[- ](?P<year>\d{{4}})",
     )
 ]

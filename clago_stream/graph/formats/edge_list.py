@@ -15,7 +15,13 @@ from clago_stream.graph.formats.names import named_ends, sounds_like_weight
 from clago_stream.graph.formats.reading import ROWS_AT_ONCE, Reading
 from clago_stream.graph.formats.rows import BLANKS, Row, Splitter, is_comment, words
 from clago_stream.graph.formats.table import Table, TextTable, edges_of
-from clago_stream.graph.formats.widths import fitted, width_of, without_sizes
+from clago_stream.graph.formats.widths import (
+    awaits_weights,
+    fitted,
+    refuse_late_weight,
+    width_of,
+    without_sizes,
+)
 from clago_stream.graph.notes import unused_weight
 
 _KONECT = re.compile(rb"%\s*(sym|asym|bip)\s+(\w+)")
@@ -138,10 +144,13 @@ def read_edges(file: Reading) -> Iterator[EdgeBlock]:
     blocks = chain(["\n".join([*head[start:], ""]).encode()], file.blocks)
     splitter = Splitter(file, blocks, delimiter, sample[0][0])
     a_name = max(names, key=len, default="").encode() if skipped else b""
+    is_awaiting = not (names or konect) and awaits_weights(file, cells, columns)
     for block in blocks:
         plain = None if a_name and a_name in block else splitter.quickly(block, width)
         rows = splitter.carefully(block)
         for table in [plain] if plain else _checked_tables(file, rows, names, width, columns):
+            if is_awaiting:
+                refuse_late_weight(file, table)
             yield edges_of(file, table, columns, delimiter)
     above = sum(bool(re.match(r"[#%][^\s#%]+\s+\S+\s*$", text)) for text in head[:start])
     file.count("skipped_comments", splitter.comments_like_edges + (0 if names else above))

@@ -86,6 +86,15 @@ def _node_link(file: Reading, graph: dict[str, Any]) -> tuple[list[Any], list[An
     ]
 
 
+def _nested_edges(document: dict[str, dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """From networkx's dict of dicts, or a pandas matrix. A mirror image is no repeat."""
+    for node, ties in document.items():
+        for other, tie in ties.items():
+            if tie not in (0, None) and (node <= other or document[other].get(node) != tie):
+                fields = tie if isinstance(tie, dict) else {} if tie is True else {"weight": tie}
+                yield fields | {"source": node, "target": other}
+
+
 def _contents(file: Reading, document: Any) -> tuple[list[Any], list[Any]]:
     """The nodes that are declared, and the edges or records."""
     if isinstance(document, list):
@@ -124,6 +133,11 @@ def _contents(file: Reading, document: Any) -> tuple[list[Any], list[Any]]:
         text_of(each) in document for value in values for each in value
     ):
         return [], [[node, neighbours] for node, neighbours in document.items()]
+    if values and all(isinstance(value, dict) for value in values):
+        if any(named_ends(list(values[0]))):  # pandas' orient="index"
+            return [], values
+        if all(value.keys() <= document.keys() for value in values):
+            return list(document), list(_nested_edges(document))
     raise file.error(f"{_SHAPES}, not one with {list(document)!r:.200}")
 
 

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from clago_stream.graph.formats.column_pairs import TELLING, Pair
 from clago_stream.graph.formats.contents import Contents
-from clago_stream.graph.formats.names import named_ends
+from clago_stream.graph.formats.names import named_ends, sound_two_sided
 from clago_stream.graph.formats.reading import Reading
-from clago_stream.graph.formats.values import MISSING, is_number, number
+from clago_stream.graph.formats.values import MISSING, is_number, is_numeral, number
 from clago_stream.model.batch import Weights
 
-NO_TIE = MISSING | {"-", ".", "FALSE", "False", "false"}
-TRUE = dict.fromkeys(("TRUE", "True", "true"), "1")
+NO_TIE = MISSING | {"-", ".", "FALSE", "False", "false", "No", "no"}
+TRUE = dict.fromkeys(("TRUE", "True", "true", "Yes", "yes", "X", "x"), "1")
 
 _WIDEST_EDGES = 3  # so many columns of numbers are more likely edges with weights
 _ROWS_OF_A_SAMPLE = 40  # at least, of a square that is written with every digit
@@ -32,7 +33,7 @@ class Layout(NamedTuple):
 
 
 def _is_entry(cell: str) -> bool:
-    return cell in NO_TIE or cell in TRUE or is_number(cell)
+    return cell in NO_TIE or cell in TRUE or is_numeral(cell)
 
 
 def plain_label(label: str) -> str:
@@ -60,8 +61,20 @@ def _has_header(top: list[str], later: list[list[str]], width: int) -> bool:
     return is_above_all if len(later) == width - 1 else counts and top[0] in ("0", "1")
 
 
+def margin_of(rows: list[list[str]]) -> int:
+    """How many empty columns a sheet has to the left of its table. A title may stand in them."""
+    filled = ([at for at, cell in enumerate(row) if cell] for row in rows)
+    margin = min((places[0] for places in filled if len(places) > 1), default=0)
+    is_table = all(len(row) > margin + 1 for row in rows) and len(rows) != len(rows[-1])
+    has_labels = is_table and not all(_is_entry(row[margin]) for row in rows)
+    is_labelled = is_table and not rows[0][margin] and all(row[margin] for row in rows[1:])
+    return margin if has_labels or is_labelled else 0
+
+
 def trimmed(rows: list[list[str]]) -> list[list[str]]:
-    """Without the empty cell that a delimiter at the end of every line makes."""
+    """Without the margin, or the empty cell that a delimiter at the end of every line makes."""
+    if margin := margin_of(rows):
+        rows = [row[margin:] if any(row[margin:]) else ["title"] for row in rows]
     is_trailing = len(rows) != len(rows[-1]) and not any(row[-1] for row in rows)
     return [row[:-1] for row in rows] if is_trailing else rows
 
@@ -82,7 +95,9 @@ def layout_of(rows: list[list[str]], header: bool | None = None) -> Layout:
     firsts = [row[0] for row in later]
     has_row_labels = not all(map(_is_entry, firsts))
     if not (_has_header(top, later, width) if header is None else header):
-        return Layout(titles, [], has_row_labels)
+        is_square = len(later) + 2 == width > 2 * _WIDEST_EDGES
+        is_numbered = is_square and Contents(0, [top[0], *firsts]).counts_rows
+        return Layout(titles, [], has_row_labels or is_numbered)
     if len(top) == width - 1:
         return Layout(titles + 1, top, True)
     is_key = len(set(firsts)) == len(firsts) and all(map(str.isdecimal, firsts))
@@ -104,11 +119,22 @@ def _is_graph(values: Weights) -> bool:
     return is_telling and bool((square == square.T).all())
 
 
+def holds_ids(values: Weights) -> bool:
+    """Whether the first two columns are more like the ends of edges than chance would make them."""
+    ends = values[:, :2]
+    if (ends != ends.round()).any() or 2 * len(np.unique(ends, axis=0)) <= len(ends):
+        return False
+    pair = Pair(*(Contents(at, [f"{end:.0f}" for end in ends[:, at]]) for at in (0, 1)))
+    # A matrix's columns are on one scale.
+    has_flags = values.shape[1] > _WIDEST_EDGES and values[:, 2:].max() <= 1 < ends.max()
+    return (has_flags and not pair.loops) or (pair.meets and pair.surprise >= TELLING)
+
+
 def holds_no_ids(values: Weights) -> bool:
     """Whether the first two of three or more columns are unbelievable as the ends of edges."""
     ends, zeros = values[:, :2], values == 0
     in_ends = (zeros[:, :2].sum(axis=0) >= max(2, _SPARSE * len(ends))).all()
-    is_sparse = in_ends and zeros[:, 2:].mean() >= _SPARSE
+    is_sparse = in_ends and zeros[:, 2:].sum() >= _SPARSE * zeros[:, 2:].size
     is_fraction = (values != values.round()).any(axis=0).all()
     is_binary = np.isin(values if (ends[:, 0] != ends[:, 1]).all() else ends, (0, 1)).all()
     return bool(is_binary or is_sparse or is_fraction)
@@ -145,7 +171,8 @@ class _Sample(NamedTuple):
         """`V1` and `V2` name no ends among R's `V1` to `V9`."""
         stems = {label.rstrip("0123456789") for label in self.columns}
         is_series = len(stems) == 1 and len(self.columns) > _WIDEST_EDGES
-        return any(named_ends(self.header)) and not is_series
+        is_named = any(named_ends(self.header)) or sound_two_sided(*self.columns[:2])
+        return is_named and not is_series
 
 
 def _sample(rows: list[list[str]], header: bool | None) -> _Sample | None:
@@ -172,9 +199,12 @@ def _verdict(sample: _Sample, bipartite: bool) -> bool | None:
         return True
     if sample.names_ends or height < 2:
         return not sample.names_ends and width > _WIDEST_TABLE
-    if (is_wide or (sample.has_names and width > 2)) and (
-        _is_graph(values) or holds_no_ids(values)
-    ):
+    has_room = is_wide or (sample.has_names and width > 2)
+    if has_room and _is_graph(values):
+        return True
+    if width <= _WIDEST_TABLE and height != width and holds_ids(values):
+        return False
+    if has_room and holds_no_ids(values):
         return True
     if sample.has_corner and (bipartite or np.isin(values, (0, 1)).all()):
         return True

@@ -21,6 +21,18 @@ ROWS_AT_ONCE = 1 << 16  # a few megabytes, even as Python objects
 _HEAD_BYTES = 1 << 16  # some hundreds of rows, to detect the format from
 _FREE_NODES = 1 << 20  # so many cost little, however small the file that declares them
 
+Agreed = dict[object, tuple[tuple[int, int], str]]
+"""For each layout of a table: the columns of its ids, and the first part that showed them."""
+
+
+def agree(agreed: Agreed, layout: object, ends: tuple[int, int], part: str) -> None:
+    """Parts that are laid out alike must not be read differently."""
+    if (first := agreed.setdefault(layout, (ends, part)))[0] != ends:
+        raise InputError(
+            f"{part}: the ids seem to be in columns {ends[0] + 1} and {ends[1] + 1}, unlike in "
+            f"{first[1]}: give --source and --target"
+        )
+
 
 @dataclass
 class Reading:
@@ -36,7 +48,7 @@ class Reading:
     stream: Any
     head: bytes = b""
     blocks: Iterator[bytes] = field(default_factory=lambda: iter(()))
-    agreed: dict[object, object] = field(default_factory=dict)
+    agreed: Agreed = field(default_factory=dict)
     numerals: dict[int, Numerals] = field(default_factory=dict)  # by column
 
     def start_text(self, blocks: Iterator[bytes]) -> None:
@@ -71,14 +83,6 @@ class Reading:
         """Tell the user of what is probably a mistake."""
         if text not in self.notes.setdefault("warnings", []):
             self.notes["warnings"].append(text)
-
-    def agree_on(self, layout: object, ends: tuple[int, int]) -> None:
-        """Parts that are laid out alike must not be read differently."""
-        if self.agreed.setdefault(layout, ends) != ends:
-            raise self.error(
-                f"the ids seem to be in columns {ends[0] + 1} and {ends[1] + 1}, unlike in earlier "
-                "parts: give --source and --target"
-            )
 
     def refuse_flags(self, flags: Iterable[str], cause: str) -> None:
         for flag in flags:

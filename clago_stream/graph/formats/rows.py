@@ -4,6 +4,7 @@ import csv
 import re
 from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -18,6 +19,7 @@ Row = tuple[int, list[str]]
 """A line number, and the cells with their quotes and padding taken off."""
 
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
+_QUOTED = re.compile(r'^"([^"]*)"$')
 _LIKE_AN_EDGE = re.compile(rb"[#%][^\s#%]+[ \t]+\S")
 _NO_BREAK_SPACE = "\xa0".encode()
 
@@ -61,6 +63,7 @@ class Splitter:
     def __init__(self, file: Reading, blocks: Iterator[bytes], delimiter: str, line: int) -> None:
         self._file, self._blocks, self._delimiter = file, blocks, delimiter
         self._line = line  # the next to be split
+        self._width = 0  # of the last row
         self.comments_like_edges = 0
 
     def quickly(self, block: bytes, width: int) -> Table | None:
@@ -78,7 +81,7 @@ class Splitter:
             return None
         if self._delimiter != BLANKS and block.count(mark) != len(rows.widths) * (width - 1):
             return None  # some cells are empty
-        self._line += lines
+        self._line, self._width = self._line + lines, width
         return FieldTable(rows, width)
 
     def carefully(self, block: bytes) -> Iterator[Row]:
@@ -94,6 +97,8 @@ class Splitter:
                 continue
             if self._delimiter == BLANKS:
                 cells = words(self._take(lines))
+            elif self._has_stray_quote(lines):
+                cells = [_QUOTED.sub(r"\1", cell.strip()) for cell in self._take(lines).split("\t")]
             else:
                 try:
                     cells = [cell.strip() for cell in next(reader)]
@@ -101,7 +106,19 @@ class Splitter:
                     cause = f"{error}: is a quote left open?"
                     raise self._file.error(cause, self._row_start) from error
             if any(cells):
+                self._width = len(cells)
                 yield self._row_start, cells
+
+    def _has_stray_quote(self, lines: deque[str]) -> bool:
+        """Databases' TSV is not quoted: a whole row that whole rows follow leaves no cell open."""
+        if self._delimiter != "\t" or not lines[0].count('"') % 2:
+            return False
+        if len(lines) == 1:
+            lines.extend(lines_of(next(self._blocks, b"")))
+        widths = {line.count("\t") + 1 for line in islice(lines, 2)}
+        if not self._width and len(lines) > 1 and not lines[1].count('"') % 2:
+            return len(widths) == 1
+        return widths == {self._width}
 
     def _take(self, lines: deque[str]) -> str:
         self._line += 1

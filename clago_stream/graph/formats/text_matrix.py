@@ -10,7 +10,14 @@ from scipy import sparse
 from clago_stream.graph.builder import EdgeBlock
 from clago_stream.graph.formats.layout import every_row, first_rows
 from clago_stream.graph.formats.matrices import is_symmetric, matrix_edges
-from clago_stream.graph.formats.matrix_layout import NO_TIE, TRUE, layout_of, plain_label, trimmed
+from clago_stream.graph.formats.matrix_layout import (
+    NO_TIE,
+    TRUE,
+    layout_of,
+    margin_of,
+    plain_label,
+    trimmed,
+)
 from clago_stream.graph.formats.reading import Reading
 from clago_stream.graph.formats.values import Numerals, UnclearMark
 
@@ -101,7 +108,7 @@ def labelled_edges(
 def read_matrix(file: Reading) -> Iterator[EdgeBlock]:
     if not (sample := [cells for _, cells in first_rows(file)]):
         return iter(())
-    sample = trimmed(sample)
+    margin, sample = margin_of(sample), trimmed(sample)
     skipped, columns, has_row_labels = layout_of(sample, file.options.header)
     if skipped >= len(sample):
         return iter(())
@@ -109,8 +116,8 @@ def read_matrix(file: Reading) -> Iterator[EdgeBlock]:
 
     def unlabelled() -> Iterator[tuple[int, list[str]]]:
         for line, cells in islice(every_row(file), skipped, None):
-            labels.extend(cells[:has_row_labels])
-            yield line, cells[has_row_labels:]
+            labels.extend(cells[margin : margin + has_row_labels])
+            yield line, cells[margin + has_row_labels :]
 
     matrix = sparse_rows(file, unlabelled(), len(columns) or len(sample[skipped]) - has_row_labels)
     return labelled_edges(file, matrix, labels, columns)

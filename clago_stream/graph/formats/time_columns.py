@@ -17,12 +17,12 @@ def time_columns(free: list[Contents], usual: Contents | None) -> list[Contents]
         return [usual]
     years = [each for each in numeric if each.may_be_time]
     rising = [each for each in numeric if each.rises and (each.place or not each.counts_rows)]
-    # A weight or a rating takes fewer values than a time does.
+    # A weight or a rating takes far fewer values than a time does.
     finer = [
         each
         for each in numeric
         if each.place > usual.place
         and each.kind == "integer"
-        and len(each.counts) > len(usual.counts)
+        and len(each.counts) > 2 * len(usual.counts)
     ]
     return years or rising or [usual, *finer]

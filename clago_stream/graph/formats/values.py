@@ -34,6 +34,18 @@ def is_number(cell: str) -> bool:
     return math.isfinite(number(re.sub(r"[,.'\u2019\s]", "", cell)))
 
 
+def is_numeral(cell: str) -> bool:
+    """Stricter: an IP address or a version is none.
+
+    >>> [is_numeral(cell) for cell in ("1.250,5", "1e-3", "192.168.100.200", "1.2.3")]
+    [True, True, False, False]
+    """
+    if math.isfinite(number(cell)):
+        return True
+    is_written = any(written.fullmatch(cell) for written in _WRITTEN.values())
+    return is_written and is_number(cell) and not (cell.count(".") == 3 and "," not in cell)
+
+
 class UnclearMark(Exception):
     """The arguments are the cell's place and the cause."""
 

@@ -4,7 +4,8 @@ from clago_stream.graph.formats.columns import Columns
 from clago_stream.graph.formats.contents import SAMPLE_ROWS
 from clago_stream.graph.formats.reading import Reading
 from clago_stream.graph.formats.rows import Row
-from clago_stream.graph.formats.values import is_number
+from clago_stream.graph.formats.table import Table
+from clago_stream.graph.formats.values import MISSING, is_number
 
 _FEWEST_COUNTED = 5  # in a shorter file, an edge's ids are its sizes by chance
 
@@ -53,6 +54,19 @@ def width_of(file: Reading, sample: list[Row]) -> int:
         advice = "give --weight 3 or --format adjlist"
         raise file.error(f"a third value may be a weight or a further neighbour: {advice}")
     return 3
+
+
+def awaits_weights(file: Reading, sample: list[list[str]], columns: Columns) -> bool:
+    """Whether the third column, of a table with no header, is unused only because it is empty."""
+    is_open = columns[:3] == (0, 1, None) and file.options.weight is None and not file.timed
+    return is_open and len(sample[0]) > 2 and MISSING.issuperset(row[2] for row in sample)
+
+
+def refuse_late_weight(file: Reading, table: Table) -> None:
+    for row, cell in enumerate(table.cells(2)):
+        if cell and is_number(cell):
+            cause = "this is the first edge with a third value: give --weight 3 or --weight none"
+            raise file.error(cause, table.place(row))
 
 
 def fitted(file: Reading, row: Row, names: list[str], width: int, columns: Columns) -> list[str]:
