@@ -84,6 +84,16 @@ def test_a_clock_among_the_ids_values_is_not_read_as_ids(read_text):
         read_text(text((at // 3, u, v) for at, (u, v) in enumerate(pairs)))
 
 
+def test_a_graph_too_large_for_its_first_ends_to_meet(read_text):
+    draw = random.Random(2).randrange
+    pairs = [(draw(10**6), draw(10**6)) for _ in range(500)]
+    assert ends(read_text(text((u, "pp", v) for u, v in pairs))) == written(pairs)
+    nearest = [(node, v, draw(1, 100)) for node, (_, v) in enumerate(pairs)]
+    assert ends(read_text(text(nearest))) == written(nearest)
+    timed = read_text(text((at * 7 // 3, u, v) for at, (u, v) in enumerate(pairs)))
+    assert "give --source 2 --target 3" in warnings_of(timed)
+
+
 def test_a_table_of_nodes_is_warned_of(read_text):
     rows = "".join(f"{i},name{i},{i % 3}\n" for i in range(20))
     assert "is this a table of nodes?" in warnings_of(read_text("Id,Label,group\n" + rows))

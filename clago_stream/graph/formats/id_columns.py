@@ -80,6 +80,8 @@ def _as_row_number(suspect: Contents, other: Contents, pair: Pair) -> _Doubt:
         is_varied = pair.one.kind == pair.two.kind and pair.fewest > FEW and usual.overlap < 0.9
         is_plausible = is_varied and (usual.loops > 0 or is_beyond or pair.is_alike)
         doubt = _verdict(pair.is_alike and is_beyond, is_plausible)
+        # In a sorted file, the first sources are smaller than their targets.
+        doubt = _slight_if(not (pair.is_alike or other.rises), doubt)
     is_tree = not (usual.loops or is_beyond) and (doubt < _Doubt.SURE or pair.fewest <= FEW)
     return _slight_if(
         is_tree or (other.is_unique and not pair.is_alike) or other.counts_rows, doubt
@@ -93,7 +95,7 @@ def _as_relation(suspect: Contents, pair: Pair) -> _Doubt:
         return _verdict(pair.is_text or values == 1 or values < pair.fewest)
     if pair.is_kin and pair.is_text:
         return _verdict(values <= pair.fewest or suspect.is_unique)
-    if pair.meets and values == 1:
+    if (pair.meets or pair.is_alike) and values == 1:
         return _Doubt.SURE
     is_few = 3 * values <= pair.fewest > _RELATION_VALUES
     is_plausible = is_few and (pair.is_text or pair.is_alike or pair.meets)
@@ -159,6 +161,12 @@ def _as_code(suspect: Contents, other: Contents, pair: Pair) -> _Doubt:
     return _slight_if(pair.surprise < 2 * TELLING, _verdict(False, is_likelier))
 
 
+def _may_be_clock(suspect: Contents, other: Contents, pair: Pair) -> bool:
+    """Before the ends of a graph too large for them to meet. Weights are seldom so varied."""
+    is_varied = other in pair and pair.is_alike and 2 * pair.fewest > len(other.cells) > FEW**2
+    return is_varied and suspect.rises and suspect.place < other.place and not other.rises
+
+
 def _may_be_ends(pair: Pair, other: Contents) -> bool:
     """Long ids look like Unix times, but times are not drawn from one set, row after row."""
     ends = pair.one, pair.two
@@ -178,9 +186,9 @@ def _doubt(suspect: Contents, other: Contents, pair: Pair) -> _Doubt:
     if suspect.counts_rows and suspect.place < other.place:
         return _as_row_number(suspect, other, pair)
     elsewhere = suspect.counts.keys() & (other.counts | pair.one.counts | pair.two.counts).keys()
-    if len(elsewhere) <= len(suspect.counts) * (SOME if suspect.numbers else 0.02):
-        return _as_label(suspect, other, pair)
-    return _as_code(suspect, other, pair)
+    is_apart = len(elsewhere) <= len(suspect.counts) * (SOME if suspect.numbers else 0.02)
+    doubt = (_as_label if is_apart else _as_code)(suspect, other, pair)
+    return max(doubt, _Doubt.SLIGHT) if _may_be_clock(suspect, other, pair) else doubt
 
 
 def id_columns(columns: list[Contents], first_is_id: bool = False) -> IdColumns:
