@@ -128,11 +128,21 @@ def test_matrices_as_they_are_saved(read_text, tmp_path):
     assert ends(read_text(square.to_csv(header=False))) == written(PAIRS)
     half = square.where(np.tril(np.ones(square.shape, bool)))
     assert ends(read_text(half.to_csv(sep="\t"))) == written(PAIRS)
-    square.to_excel(tmp_path / "book.xlsx", startrow=3, startcol=2)
-    assert ends(read_graph(tmp_path / "book.xlsx")) == written(PAIRS)
-    for mark, blank in (("x", ""), ("yes", "no")):
+    for labels, first in ((True, 0), (False, 1)):
+        square.to_excel(tmp_path / "book.xlsx", header=labels, index=labels, startrow=3, startcol=2)
+        expected = written((u + first, v + first) for u, v in PAIRS)
+        assert ends(read_graph(tmp_path / "book.xlsx")) == expected
+    for mark, blank in (("x", ""), ("yes", "no"), (1, "NaN")):
         marked = square.map({1: mark, 0: blank}.get)
         assert ends(read_text(marked.to_csv())) == written(PAIRS)
+
+
+@pytest.mark.parametrize(("place", "other"), [(0, "staff"), (30, "note")])
+def test_a_matrix_with_another_column_is_no_edge_list(read_text, place, other):
+    square = nx.to_pandas_adjacency(nx.relabel_nodes(GRAPH, "n{}".format))
+    square.insert(place, "group", other)
+    with pytest.raises(InputError, match="a matrix with its labels in column 1"):
+        read_text(square.to_csv())
 
 
 def test_nested_json_objects(read_text):

@@ -13,7 +13,7 @@ from clago_stream.graph.formats.reading import Reading
 from clago_stream.graph.formats.values import MISSING, is_number, is_numeral, number
 from clago_stream.model.batch import Weights
 
-NO_TIE = MISSING | {"-", ".", "FALSE", "False", "false", "No", "no"}
+NO_TIE = MISSING | {"-", ".", "FALSE", "False", "false", "No", "no", "NaN", "nan"}
 TRUE = dict.fromkeys(("TRUE", "True", "true", "Yes", "yes", "X", "x"), "1")
 
 _WIDEST_EDGES = 3  # so many columns of numbers are more likely edges with weights
@@ -65,10 +65,10 @@ def margin_of(rows: list[list[str]]) -> int:
     """How many empty columns a sheet has to the left of its table. A title may stand in them."""
     filled = ([at for at, cell in enumerate(row) if cell] for row in rows)
     margin = min((places[0] for places in filled if len(places) > 1), default=0)
-    is_table = all(len(row) > margin + 1 for row in rows) and len(rows) != len(rows[-1])
-    has_labels = is_table and not all(_is_entry(row[margin]) for row in rows)
-    is_labelled = is_table and not rows[0][margin] and all(row[margin] for row in rows[1:])
-    return margin if has_labels or is_labelled else 0
+    firsts = [row[margin] for row in rows if len(row) > margin + 1]
+    # The first columns of a matrix may be empty too, if its empty cells are zeros.
+    is_margin = all(firsts[1:]) or not all(map(_is_entry, firsts))
+    return margin if is_margin and len(firsts) == len(rows) else 0
 
 
 def trimmed(rows: list[list[str]]) -> list[list[str]]:
@@ -227,6 +227,18 @@ def _verdict(sample: _Sample, bipartite: bool) -> bool | None:
     return None if any(signs) else False
 
 
+def _echoing_column(rows: list[list[str]]) -> int | None:
+    """A column of words that the header repeats, in a matrix that has other columns too."""
+    top, *later = rows
+    names = {name for name in top if not _is_entry(name)}
+    if len(later) <= _WIDEST_EDGES:
+        return None
+    for place, cells in enumerate(zip(*later, strict=False)):
+        if names.issuperset(cells) and len(set(cells)) == len(cells):
+            return place if 2 * sum(map(_is_entry, later[0])) > len(top) else None
+    return None
+
+
 def is_matrix(file: Reading, rows: list[list[str]], advice: str = _ADVICE) -> bool:
     """A table that may as well be edges is refused, with the `advice`."""
     if not rows or len(rows[-1]) < _WIDEST_EDGES or not all(map(any, rows)):
@@ -234,6 +246,11 @@ def is_matrix(file: Reading, rows: list[list[str]], advice: str = _ADVICE) -> bo
     if len(rows) == 1:  # a row of a large matrix fills the head
         return len(rows[0]) > _WIDEST_TABLE and not file.is_all_in_head
     if (sample := _sample(trimmed(rows), file.options.header)) is None:
+        if (place := _echoing_column(rows)) is not None:
+            raise file.error(
+                f"this looks like a matrix with its labels in column {place + 1}: keep only the "
+                "labels and then the values, or give --format edges"
+            )
         return False
     if (verdict := _verdict(sample, file.options.bipartite)) is None:
         raise file.error(f"this may be a matrix, or have an edge in each row: {advice}")
