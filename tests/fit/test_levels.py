@@ -66,6 +66,28 @@ def test_the_patches_of_a_nearest_neighbour_graph_are_not_the_default(
     assert model.communities_ == model.levels_[model.summary_["level"]]
 
 
+@pytest.mark.parametrize(
+    ("count", "blobs", "dimensions", "neighbours", "apart"),
+    [
+        (600, 10, 2, 10, 20),  # a few patches in each
+        (240, 3, 3, 15, 20),
+        (2_000, (24, 1), 2, 10, 20),
+        (1_500, (12, 1, 1, 1), 8, 10, 20),
+        (2_400, 8, 2, 10, 7),  # some touch
+    ],
+)
+def test_small_unequal_and_close_blobs_are_the_default(count, blobs, dimensions, neighbours, apart):
+    edges, labels = blob_neighbours(count, blobs, dimensions, neighbours, apart=apart)
+    assert adjusted_rand_score(labels, by_node(Clago().fit(edges))) > 0.99
+
+
+def test_planted_blocks_under_two_more_levels_are_no_patches():
+    upper = nested_blocks(3, 1, 360, (2, 0, 0.3), seed=1)
+    model = Clago().fit(np.vstack([nested_blocks(9, 3, 40, (14, 4, 0)), upper]))
+    assert model.summary_["level"] == 0
+    assert agreement(model, 40) > 0.9
+
+
 def test_levels_nest_and_overlap_and_gamma_adds_up():
     edges, _ = blob_neighbours(6_000, 2, 2, 10)
     finest, next_up = (Clago(level=level).fit(edges) for level in (0, 1))

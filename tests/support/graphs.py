@@ -65,11 +65,15 @@ def nested_blocks(groups, blocks, size, degrees=(14, 5, 1), seed=0):
     return np.hstack(edges).T
 
 
-def blob_neighbours(count, blobs, dimensions, neighbours, seed=0):
-    """Edges from points in separate Gaussian blobs to their nearest, and each point's blob."""
-    random, labels = np.random.default_rng(seed), np.arange(count) % blobs
+def blob_neighbours(count, blobs, dimensions, neighbours, seed=0, apart=20):
+    """Edges from points in separate Gaussian blobs to their nearest, and each point's blob.
+
+    `blobs` is their number, or their relative sizes.
+    """
+    turns = np.arange(blobs) if np.isscalar(blobs) else np.repeat(np.arange(len(blobs)), blobs)
+    random, labels = np.random.default_rng(seed), np.resize(turns, count)
     points = random.normal(size=(count, dimensions))
-    points[:, 0] += 20 * labels
+    points[:, 0] += apart * labels
     nearest = KDTree(points).query(points, neighbours + 1)[1][:, 1:]
     return np.column_stack([np.repeat(np.arange(count), neighbours), nearest.ravel()]), labels
 

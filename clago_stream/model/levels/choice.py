@@ -1,5 +1,6 @@
 """Which proposals are levels, and which level is the default. docs/method.md gives the rules."""
 
+from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,16 +11,18 @@ from clago_stream.model.arrays import sums_by
 from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.levels.community_graph import Evidence, folded
 from clago_stream.model.levels.grouping import Proposal
+from clago_stream.model.levels.patches import Signs
 
 MOST_LEVELS = 6
 _LEAST_GAP = np.log(1.2)  # between the effective counts of two levels
 LEAST_SAVING = 0.05  # nats for each tie that a level sorts; chance gives LFR graphs 0.01
 LEAST_CONTRAST = 1.5  # how much denser ties are inside its groups than between them
 
-# The finest communities are patches of something larger if all of these hold.
+# Signs that the finest communities are patches of something larger.
 LEAST_LEAK = 0.1  # their borders are soft
-LEAST_EVENNESS = 0.4  # they are of one size: their effective count is this part of their number
 LEAST_DIP = 1.25  # a coarser grouping has borders this much sharper than a finer one's
+LEAST_FALL = 16  # or its strongest tie is this much weaker; inside one mass a step gives up to 8
+LEAST_EVENNESS = 0.4  # they are of one size: their effective count is this part of their number
 LEAST_CONTINUITY = 0.07  # one between the two saves this for each tie; planted levels give 0.04
 _SHARPEST_LEAK = 0.001  # a few stray edges are as good as none
 
@@ -104,20 +107,35 @@ def paying(nested: list[Proposal], evidence: Evidence) -> list[int]:
     return kept[:-1]
 
 
-def default_of(nested: list[Proposal]) -> int:
-    """The finest, unless its communities are patches. Then the one with the sharpest borders."""
-    finest, counts = nested[0].graph, np.array([each.graph.effective_count for each in nested])
-    if len(nested) < 3 or finest.leak < LEAST_LEAK:
-        return 0
-    # Inside one mass, the leak for each group only grows as groups do. At real borders it dips.
-    leaks = (np.array([each.graph.leak for each in nested]) + _SHARPEST_LEAK) / (counts - 1)
+def _deepest_dip(nested: list[Proposal]) -> int:
+    """Inside one mass, the leak for each group only grows as groups do. At real borders it dips."""
+    graphs = [each.graph for each in nested]
+    leaks = np.array([(each.leak + _SHARPEST_LEAK) / (each.effective_count - 1) for each in graphs])
     dips = np.maximum.accumulate(leaks) / leaks
-    deepest = int(dips.argmax())
-    if counts[0] < LEAST_EVENNESS * len(finest.volumes) or dips[deepest] < LEAST_DIP:
+    return int(dips.argmax()) if dips.max() >= LEAST_DIP else 0
+
+
+def _first_fall(nested: list[Proposal]) -> int:
+    """The dip misses masses of very unequal size, and passes over two that barely touch."""
+    ties = [min(each.price, each.graph.strongest_tie) for each in nested]
+    return next((at for at in range(1, len(ties)) if ties[at - 1] >= LEAST_FALL * ties[at]), 0)
+
+
+def default_of(nested: list[Proposal], sample: Callable[[], Signs]) -> int:
+    """The finest, unless its communities are patches. Then the one with real borders."""
+    finest = nested[0].graph
+    if len(nested) < 2 or finest.leak < LEAST_LEAK:
+        return 0
+    dip, fall = _deepest_dip(nested), _first_fall(nested)
+    if not ((dip or fall) and (signs := sample()).has_borders):
+        return 0
+    if signs.has_floor:
+        return min(filter(None, (dip, fall)))
+    if finest.effective_count < LEAST_EVENNESS * len(finest.volumes):
         return 0
     description = _Description(nested, Evidence(finest.between, 0.0))
-    savings = (description.saving(0, middle, deepest) for middle in range(1, deepest))
-    return deepest if max(savings, default=0.0) >= LEAST_CONTINUITY else 0
+    savings = (description.saving(0, middle, dip) for middle in range(1, dip))
+    return dip if max(savings, default=0.0) >= LEAST_CONTINUITY else 0
 
 
 def spread_out(nested: list[Proposal], kept: list[int], default: int) -> list[int]:

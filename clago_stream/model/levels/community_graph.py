@@ -43,6 +43,13 @@ class CommunityGraph(NamedTuple):
         """The part of the edges that lies between communities."""
         return float(self.between.data.sum() / self.volumes.sum())
 
+    @property
+    def strongest_tie(self) -> float:
+        """The highest price at which any two communities would join."""
+        sources = np.repeat(self.volumes, np.diff(self.between.indptr))
+        ties = self.between.data / sources / self.volumes[self.between.indices]
+        return float(ties.max(initial=0))
+
     def grouped(self, homes: Indices) -> Self:
         """`homes` numbers each community's group, from 0 and with no gaps."""
         count = int(homes.max(initial=-1)) + 1

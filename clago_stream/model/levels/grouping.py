@@ -18,6 +18,7 @@ from clago_stream.model.levels.community_graph import CommunityGraph
 
 _ROUNDS = 6  # of moves; later ones change almost nothing
 LEAST_EFFECTIVE_COUNT = 1.3  # below it, one group holds seven eighths of the graph
+_LEAST_PARTS = 1.02  # as an effective count: the lesser parts hold a hundredth of the graph
 _MANY = 100  # with more groups, longer steps still give more proposals than there are levels
 
 
@@ -84,12 +85,6 @@ def _grouping(graph: CommunityGraph, price: float) -> Indices:
     return _moved(graph, price, above[homes])
 
 
-def _strongest_tie(graph: CommunityGraph) -> float:
-    """The highest price at which any two communities would join."""
-    sources = np.repeat(graph.volumes, np.diff(graph.between.indptr))
-    return float((graph.between.data / sources / graph.volumes[graph.between.indices]).max())
-
-
 def proposals(finest: CommunityGraph) -> Iterator[Proposal]:
     """The finest, and then nested groupings at falling resolutions, up to the connected parts."""
     homes, graph = np.arange(len(finest.volumes), dtype=np.int32), finest
@@ -104,8 +99,28 @@ def proposals(finest: CommunityGraph) -> Iterator[Proposal]:
                 return
             yield Proposal(homes, graph, price)
         else:
-            price /= 2 ** max(0, math.floor(math.log2(price / _strongest_tie(graph))))
+            price /= 2 ** max(0, math.floor(math.log2(price / graph.strongest_tie)))
         price /= 2 if graph.effective_count < _MANY else 4
+
+
+def lopsided(last: Proposal) -> Iterator[Proposal]:
+    """The connected parts, if `proposals` stopped short of them and they are more than crumbs."""
+    if last.graph.between.nnz:
+        step = _closed(_parts(last.graph))
+        graph = last.graph.grouped(step)
+        if graph.effective_count >= _LEAST_PARTS:
+            yield Proposal(step[last.homes], graph, last.price)
+
+
+def _parts(graph: CommunityGraph) -> Indices:
+    """Each group's connected part. Importing scipy's search costs more than a small fit."""
+    parts, between = np.arange(len(graph.volumes), dtype=np.int32), graph.between
+    sources = np.repeat(parts, np.diff(between.indptr))
+    while (parts[sources] != parts[between.indices]).any():
+        np.minimum.at(parts, sources, parts[between.indices])
+        np.minimum.at(parts, between.indices, parts[sources])
+        parts = parts[parts]
+    return parts
 
 
 def _best_partners(graph: CommunityGraph, price: float) -> tuple[Indices, Weights]:

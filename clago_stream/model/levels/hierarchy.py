@@ -6,10 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from clago_stream.model.batch import Indices, Weights
-from clago_stream.model.gamma import partition_matrix
+from clago_stream.model.gamma import partition_matrix, strongest
 from clago_stream.model.levels import choice
 from clago_stream.model.levels.community_graph import community_graph
-from clago_stream.model.levels.grouping import merged_to, proposals
+from clago_stream.model.levels.grouping import lopsided, merged_to, proposals
+from clago_stream.model.levels.patches import Signs
 from clago_stream.model.refine.passes import Records
 
 
@@ -35,10 +36,13 @@ class Hierarchy(NamedTuple):
         graph, evidence = community_graph(records, degrees, arcs, shares)
         nested = list(proposals(graph))
         kept = choice.paying(nested, evidence)
-        default = choice.default_of(nested)
+        nested += lopsided(nested[-1])  # a level only as the default
+        default = choice.default_of(nested, lambda: Signs.sampled(records, arcs, strongest(shares)))
         kept = choice.spread_out(nested, kept, default)
         homes = tuple(nested[each].homes for each in kept[1:])
-        exact = merged_to(nested, count) if count else None
+        exact = next((each for each in homes if each.max() + 1 == count), None)
+        if count and exact is None:
+            exact = merged_to(nested, count)
         return cls(homes, kept.index(default), exact, bool(graph.between.nnz))
 
 
