@@ -97,13 +97,17 @@ class ResultSettings:
         if self.n_communities is not None:
             count = whole_number("communities", self.n_communities, 1, MAX_COMMUNITIES)
             object.__setattr__(self, "n_communities", count)
-            if self.level is not None or self.min_size:
-                other = "--min-size" if self.level is None else "--level"
-                raise InputError(f"--communities and {other} both set the number: give one of them")
+            if self.level is not None:
+                raise InputError("--communities and --level both set the number: give one of them")
         if self.alpha is not None and not (isinstance(self.alpha, Real) and 0 <= self.alpha <= 1):
             raise InputError(f"alpha must be between 0 and 1, not {self.alpha!r}")
         if self.min_size is not None:
             object.__setattr__(self, "min_size", whole_number("min-size", self.min_size, 0))
+
+    @property
+    def least_members(self) -> int:
+        """A community that is the main one of this many nodes is sure to be in the result."""
+        return self.min_size or int(bool(self.alpha or self.disjoint))
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ _LEVELS = "levels/"
 
 def reordered(result: Result, order: NDArray[Any]) -> Result:
     rows = {"memberships": result.memberships[order], "labels": result.labels[order]}
-    levels = result.levels._replace(shares=result.levels.shares[order])
+    levels = result.levels._replace(finest=result.levels.finest[order])
     return replace(result, ids=result.ids[order], levels=levels, **rows)
 
 
@@ -117,7 +117,7 @@ class Learned(ABC):
             SearchSettings(**{"weight_scale": "raw", **given["search"]}),
             ResultSettings(**given["result"]),
         )
-        levels = Levels(rows, (), ResultSettings())  # all that a file without levels has
+        levels = Levels(rows)  # all that a file without levels has
         if saved_levels := section(_LEVELS, arrays):
             levels = Levels.from_arrays(saved_levels, settings.result)
         result = Result(

@@ -17,14 +17,14 @@ from clago_stream.errors import InputError
 from clago_stream.fit.results import Result, make_result
 from clago_stream.model.batch import Weights
 from clago_stream.model.gamma import without_empty
-from clago_stream.model.levels.hierarchy import Hierarchy
+from clago_stream.model.levels.hierarchy import Hierarchy, main_sizes, partition_into
 from clago_stream.model.refine.fit import Progress, Refinement, Starts
 from clago_stream.model.refine.passes import Records
 from clago_stream.model.refine.search import Found
 from clago_stream.model.refine.weighing import learn_scale
 from clago_stream.model.threads import Threads
 from clago_stream.model.weight_scale import LOG, RAW, WeightScale
-from clago_stream.settings import MAX_RESOLUTION, FitSettings
+from clago_stream.settings import MAX_RESOLUTION, FitSettings, ResultSettings
 
 if TYPE_CHECKING:
     from clago_stream.fit.resume import SavedPasses
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 Report = Callable[[int, int | None], None]
 
 LEAST_MEAN_WEIGHT = 1e-305  # the objective divides by it
+FINER = (2, 4, 8, 16, 32)  # multiples of the resolution; higher ones mostly repeat communities
 
 logger = logging.getLogger(__name__)
 
@@ -123,19 +124,33 @@ def _scale(
     return scale
 
 
-def _at_least(wanted: int, refinement: Refinement, found: Found) -> Found:
-    """Raise the resolution until there are that many communities."""
-    resolution, most = refinement.settings.resolution, 0
-    while (reached := without_empty(found.shares).shape[1]) < wanted:
-        most = max(most, reached)
-        if resolution >= MAX_RESOLUTION or wanted > len(refinement.degrees):
-            raise InputError(
-                f"--communities {wanted:,} is more than this graph divides into: "
-                f"the most found is {most:,}"
-            )
-        resolution = min(MAX_RESOLUTION, 2 * resolution)
-        found = refinement.again(replace(refinement.settings, resolution=resolution))
-    return found
+def _at_least(asked: ResultSettings, refinement: Refinement, found: Found) -> Found:
+    """Raise the resolution until there are enough communities, or else cut the graph up."""
+    wanted, settings = asked.n_communities or 0, refinement.settings
+
+    def reached(found: Found) -> int:
+        sizes = main_sizes(without_empty(found.shares))
+        return int(np.sum(sizes >= asked.least_members))
+
+    if not wanted or (natural := reached(found)) >= wanted:
+        return found
+    logger.info(f"The fit has {natural:,} communities, so they are divided to give {wanted:,}.")
+    for multiple in FINER:
+        resolution = min(MAX_RESOLUTION, multiple * settings.resolution)
+        finer = refinement.again(replace(settings, resolution=resolution))
+        if reached(finer) >= wanted:
+            return finer
+    graph = refinement.records, refinement.degrees, refinement.arcs
+    return found._replace(shares=partition_into(*graph, wanted))
+
+
+def _check_count(asked: ResultSettings, degrees: Weights) -> None:
+    nodes, each = int(np.count_nonzero(degrees)), asked.min_size or 1
+    if (asked.n_communities or 0) * each > nodes:
+        raise InputError(
+            f"--communities {asked.n_communities:,} is more than this graph divides into: "
+            f"{nodes:,} nodes have edges" + (f", and --min-size is {each:,}" if each > 1 else "")
+        )
 
 
 def _at_limit(refinement: Refinement, shares: sp.csr_array) -> int:
@@ -165,14 +180,15 @@ def refine(graph: Edges, settings: FitSettings, starts: Starts, observers: Obser
             raise InputError(
                 f"the mean weight is below {LEAST_MEAN_WEIGHT:g}: scale the weights up"
             )
+        _check_count(settings.result, degrees)
         asked = settings.model, settings.search, settings.result.disjoint
         refinement = Refinement(records, degrees, arcs, *asked, threads, after_pass)
         resumed = None
         if saved is not None:
             resumed = saved.open(_decisive(graph, settings, degrees, starts), scale, degrees)
-        found = _at_least(wanted or 0, refinement, refinement.run(starts, resumed))
+        found = _at_least(settings.result, refinement, refinement.run(starts, resumed))
         shares = without_empty(found.shares)
-        hierarchy = Hierarchy.find(records, degrees, arcs, shares, wanted)
+        hierarchy = Hierarchy.find(records, degrees, arcs, shares, settings.result)
     only_parts = bool(arcs) and not hierarchy.has_ties
     if only_parts and wanted is None and settings.model.k != shares.shape[1]:
         logger.warning(

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
-from clago_stream.fit.levels import Levels, drawn
+from clago_stream.fit.levels import Levels
 from clago_stream.live.identity import Event
 from clago_stream.model import gamma
 from clago_stream.model.batch import Indices, Offsets, Weights
@@ -53,9 +53,7 @@ def make_result(
     """`weights` are the finest level's. `started` is by `time.perf_counter`."""
     if settings.n_communities is not None and hierarchy.exact is None:
         raise InputError("--communities needs edges or summaries, and this checkpoint has neither")
-    levels = Levels(weights, hierarchy.homes, settings)
-    level, shares = levels.chosen(hierarchy)
-    memberships = drawn(shares, settings)
+    levels, level, memberships = Levels.of(weights, hierarchy, settings)
     found = np.count_nonzero(np.bincount(memberships.indices))
     if community_ids is not None:
         community_ids = community_ids[gamma.order_by_size(memberships, settings.min_size or 0)]

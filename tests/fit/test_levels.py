@@ -2,15 +2,22 @@
 
 import csv
 import json
+from dataclasses import replace
 from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from sklearn.metrics import adjusted_rand_score
 
 from clago_stream import Clago, InputError
+from clago_stream.api.conversions import communities
 from clago_stream.evaluate.lfr import LfrSettings, generate_lfr
-from clago_stream.output.files import read_communities
+from clago_stream.cli.results import deliver
+from clago_stream.fit.results import make_result
+from clago_stream.model.levels.hierarchy import Hierarchy
+from clago_stream.output.files import read_communities, write_result
+from clago_stream.settings import OutputSettings, ResultSettings
 from tests.support.commands import clago
 from tests.support.graphs import blob_neighbours, edges_of, graph_of, nested_blocks, write_edges
 from tests.support.results import contents
@@ -109,6 +116,47 @@ def test_exactly_as_many_communities_as_asked(count):
         assert agreement(model, 800 // count) > 0.98
 
 
+CLIQUES = [(u + first, v + first) for first in (0, 8, 16) for u, v in combinations(range(8), 2)]
+
+
+@pytest.mark.parametrize(("count", "disjoint"), [(4, True), (7, False), (24, False)])
+def test_communities_that_no_resolution_divides_are_cut_to_the_number_asked(count, disjoint):
+    model = Clago(n_communities=count, disjoint=disjoint, restarts=1).fit(CLIQUES)
+    assert len(set(map(tuple, model.communities_))) == count
+    assert all(len({node // 8 for node in each}) == 1 for each in model.communities_)
+
+
+@pytest.mark.parametrize(("count", "settings"), [(20, {"alpha": 0.9}), (5, {"min_size": 20})])
+def test_thresholds_leave_the_number_asked(count, settings):
+    edges = np.vstack([nested_blocks(3, 4, 25), 300 + np.arange(8).reshape(-1, 2)])
+    sizes = [*map(len, Clago(n_communities=count, **settings).fit(edges).communities_)]
+    assert len(sizes) == count
+    assert min(sizes) >= settings.get("min_size", 1)
+
+
+def test_a_number_that_the_least_size_does_not_leave_is_refused():
+    with pytest.raises(InputError, match="only 3 of --communities 4 keep enough members"):
+        Clago(n_communities=4, min_size=6, restarts=1).fit(CLIQUES)
+
+
+def test_the_number_of_a_level_gives_that_level():
+    edges, blobs = blob_neighbours(2_000, (24, 1), 2, 10)
+    assert adjusted_rand_score(blobs, by_node(Clago(n_communities=2).fit(edges))) == 1
+
+
+@pytest.mark.parametrize("level", [0, 1])
+@pytest.mark.parametrize("settings", [ResultSettings(alpha=0.9), ResultSettings(disjoint=True)])
+def test_levels_nest_under_thresholds_which_hold_at_the_level_shown(settings, level):
+    # Node 0 is strongest in community 2, but has more in the group of 0 and 1.
+    shares = sp.csr_array([[3.0, 3, 4], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
+    hierarchy, asked = Hierarchy((np.array([0, 0, 1], np.int32),)), replace(settings, level=level)
+    result = make_result(np.arange(4), shares, asked, {}, 0.0, hierarchy=hierarchy)
+    upper, lower = (communities(result.ids, each.memberships) for each in result.levels.each())
+    assert all(any(set(child) <= set(parent) for parent in upper) for child in lower)
+    assert communities(result.ids, result.memberships) == (lower, upper)[level]
+    assert [each for each in (lower, upper)[level] if 0 in each] == [([0, 3], [0, 1, 2])[level]]
+
+
 def test_small_connected_parts_do_not_use_up_the_number_asked():
     crumbs = 800 + np.arange(60).reshape(-1, 2)
     labels = by_node(Clago(n_communities=4).fit(np.vstack([TWO_LEVELS, crumbs])))
@@ -123,7 +171,7 @@ def test_small_connected_parts_do_not_use_up_the_number_asked():
         ({"n_communities": 0}, "communities must be"),
         ({"n_communities": 801}, "more than this graph divides into"),
         ({"n_communities": 3, "level": 0}, "give one of them"),
-        ({"n_communities": 3, "min_size": 5}, "give one of them"),
+        ({"n_communities": 3, "min_size": 300}, "800 nodes have edges, and --min-size is 300"),
         ({"n_communities": 3, "k": 2}, "more than --k 2"),
         ({"n_communities": 3, "k": 3, "method": "paper"}, "its --k sets"),
     ],

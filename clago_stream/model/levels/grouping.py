@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clago_stream.model.arrays import sums_by
 from clago_stream.model.batch import Indices, Weights
@@ -137,15 +138,22 @@ def _best_partners(graph: CommunityGraph, price: float) -> tuple[Indices, Weight
     return partners, gains
 
 
-def merged_to(nested: list[Proposal], count: int) -> Indices:
-    """Exactly `count` groups of the finest communities, of which there are no fewer."""
+def merged_to(nested: list[Proposal], count: int, sizes: Weights, least: int) -> Indices:
+    """Exactly `count` groups of the finest communities, of which there are no fewer.
+
+    Groups whose `sizes` add up to less than `least` are the first to go.
+    """
+
+    def large(homes: Indices) -> NDArray[np.bool_]:
+        return sums_by(homes, sizes, int(homes.max()) + 1) >= least
+
     # Crumbs do not count, or a graph with many small parts would give those and one giant.
-    ample = [each for each in nested if each.graph.effective_count >= 0.9 * count]
-    homes, graph, price = [each for each in nested[:1] + ample if each.homes.max() + 1 >= count][-1]
+    ample = (each for each in nested[::-1] if each.graph.effective_count >= 0.9 * count)
+    homes, graph, price = next((x for x in ample if large(x.homes).sum() >= count), nested[0])
     while (excess := len(graph.volumes) - count) > 0:
         partners, gains = _best_partners(graph, price)
         step, stays = np.arange(len(gains), dtype=np.int32), np.zeros(len(gains), np.bool_)
-        for part in np.argsort(-gains, kind="stable")[: max(1, excess // 3)].tolist():
+        for part in np.lexsort((-gains, large(homes)))[: max(1, excess // 3)].tolist():
             if not stays[part] and step[partners[part]] == partners[part]:
                 step[part], stays[partners[part]] = partners[part], True
         step = _closed(step)

@@ -78,13 +78,13 @@ class LiveState:
         if settings.level or settings.n_communities:
             del facts["next_id"]
         lasting = communities if "next_id" in facts else None
-        hierarchy = self._hierarchy(settings.n_communities)._replace(default=0)
+        hierarchy = self._hierarchy(settings)._replace(default=0)
         return make_result(ids, gamma, settings, facts, self._started, lasting, None, hierarchy)
 
-    def _hierarchy(self, count: int | None) -> Hierarchy:
+    def _hierarchy(self, asked: ResultSettings) -> Hierarchy:
         graph, gamma = self._graph.adjacency(), self._memberships.gamma
         lengths = np.zeros(self._graph.size + 1, np.int64)
         lengths[1:][self._graph.present] = np.diff(gamma.indptr)
         content = gamma.data, gamma.indices, np.cumsum(lengths)
         shares = sp.csr_array(content, shape=(self._graph.size, gamma.shape[1]))
-        return Hierarchy.find(*opened(graph, Threads(1), self._scale), graph.arcs, shares, count)
+        return Hierarchy.find(*opened(graph, Threads(1), self._scale), graph.arcs, shares, asked)
