@@ -13,9 +13,10 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 
-def check_output(folder: Path) -> None:
-    """Refuse before the fit what would fail after it."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+def check_output(folder: Path, inner: str = "levels") -> None:
+    """Refuse before the fit what would fail after it. `inner` is a folder that it will hold."""
+    deepest = folder / inner
+    nearest = next(path for path in (deepest, folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"cannot write results to {folder}: {nearest} is not a folder")
 

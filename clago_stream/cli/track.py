@@ -68,7 +68,7 @@ def track(
         weight_scale=search.weight_scale or LiveSettings.weight_scale,
         time_unit=reading.time_unit,
     )
-    check_output(output)
+    check_output(output, inner="")
 
     from clago_stream.atomic import replacing
     from clago_stream.graph.contacts import read_contacts

@@ -6,6 +6,7 @@ import logging
 import re
 import shutil
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -138,6 +139,20 @@ def _earlier_extras(folder: Path) -> list[str]:
         return []
 
 
+def _make_way(folder: Path, stale: list[str], foreign: list[str]) -> None:
+    """`stale` files are an earlier result's. `foreign` ones only have the names of levels."""
+    for name in stale + foreign:
+        if name in stale and name.startswith(level_format.FOLDER):
+            (folder / name).unlink()
+            with suppress(OSError):  # unless it holds more
+                (folder / level_format.FOLDER).rmdir()
+            continue
+        # Not deleted: it may be this run's input, or hold work done in Gephi.
+        (folder / name).replace(folder / f"{name}.old")
+        whose = "is from an earlier run" if name in stale else "was not this folder's result"
+        logger.info(f"{name} {whose}, and is now {name}.old.")
+
+
 def event_lines(time: object, events: Iterable[Mapping[str, Any]]) -> str:
     return "".join(json.dumps({"time": time, **event}) + "\n" for event in events)
 
@@ -173,7 +188,9 @@ def write_result(
         *level_files(summary),
         *RESULT_FILES,
     ]
-    stale = [name for name in _earlier_extras(folder) if name not in names]
+    earlier = _earlier_extras(folder)
+    stale = [name for name in earlier if name not in names]
+    foreign = [x for x in level_files(summary) if x not in earlier and (folder / x).exists()]
     with replacing([folder / name for name in names]) as paths:
         drafts = dict(zip(names, paths, strict=True))
         write_communities(drafts["communities.txt"], ids, memberships)
@@ -186,13 +203,7 @@ def write_result(
             drafts[EVENTS_FILE].write_text(event_lines(None, events))
         _write_levels(drafts, ids, levels, summary.get("level"))
         drafts["summary.json"].write_bytes(summary_text.encode())
-        for name in stale:
-            if name.startswith("levels"):
-                (folder / name).unlink()
-                continue
-            # Not deleted: it may be this run's input, or hold work done in Gephi.
-            (folder / name).replace(folder / f"{name}.old")
-            logger.info(f"{name} is from an earlier run, and is now {name}.old.")
+        _make_way(folder, stale, foreign)
     if guarded:
         logger.info(
             f"Ids that a spreadsheet would run as formulas have a ' in front in CSV files: "

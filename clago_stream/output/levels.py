@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+FOLDER = "levels"
 TABLE_FILE = "levels.csv"
 HEADER = "level,community,parent,size\n"
 
@@ -27,7 +28,7 @@ class Level(NamedTuple):
 
 
 def level_file(number: int) -> str:
-    return f"levels/{number}.txt"
+    return f"{FOLDER}/{number}.txt"
 
 
 def level_files(summary: Any) -> Iterable[str]:

@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 from clago_stream import Clago, InputError
 from clago_stream.api.conversions import communities
 from clago_stream.evaluate.lfr import LfrSettings, generate_lfr
-from clago_stream.cli.results import deliver
+from clago_stream.cli.results import check_output, deliver
 from clago_stream.fit.results import make_result
 from clago_stream.model.levels.hierarchy import Hierarchy
 from clago_stream.output.files import read_communities, write_result
@@ -195,6 +195,32 @@ def test_records_and_saved_models_have_levels(tmp_path):
         assert list(map(set, streamed)) == list(map(set, whole))
     model.save(tmp_path / "model")
     assert Clago.load(tmp_path / "model").levels_ == model.levels_
+
+
+def test_a_run_removes_earlier_levels_and_keeps_the_users_files(tmp_path):
+    shares, ids = sp.csr_array(np.eye(3)), np.arange(3)
+
+    def write(*homes):
+        facts, hierarchy = {"settings": {}}, Hierarchy(homes)
+        result = make_result(ids, shares, ResultSettings(), facts, 0.0, hierarchy=hierarchy)
+        deliver(result, tmp_path, OutputSettings(), None)
+        return sorted(path.name for path in (tmp_path / "levels").iterdir())
+
+    (tmp_path / "levels.csv").write_text("mine")
+    assert write(np.array([0, 0, 1], np.int32)) == ["0.txt", "1.txt"]
+    assert write() == ["0.txt"]
+    write_result(tmp_path, ids, shares, {})
+    assert [path.read_text() for path in tmp_path.glob("levels*")] == ["mine"]
+    write()
+    (tmp_path / "levels/1.txt").write_text("mine")
+    assert write() == ["0.txt", "1.txt"]
+    assert write(np.array([0, 0, 1], np.int32)) == ["0.txt", "1.txt", "1.txt.old"]
+
+
+def test_a_file_in_place_of_the_levels_is_refused_before_the_fit(tmp_path):
+    (tmp_path / "levels").touch()
+    with pytest.raises(InputError, match="levels is not a folder"):
+        check_output(tmp_path)
 
 
 def test_the_files_of_the_levels_from_a_file_and_from_checkpoints(tmp_path):
