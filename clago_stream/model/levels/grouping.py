@@ -125,11 +125,11 @@ def _parts(graph: CommunityGraph) -> Indices:
 
 
 def _best_partners(graph: CommunityGraph, price: float) -> tuple[Indices, Weights]:
-    """For each community, the one that it loses least by joining, tied to it or not."""
+    """For each community, the one that it loses least by joining. One with no ties takes any."""
     volumes, between = graph
     partners = np.full(len(volumes), volumes.argmin(), np.int32)
     partners[volumes.argmin()] = np.argsort(volumes, kind="stable")[1]
-    gains = -price * volumes * volumes[partners]
+    gains = np.where(np.diff(between.indptr), -np.inf, -price * volumes * volumes[partners])
     sources = np.repeat(np.arange(len(volumes)), np.diff(between.indptr))
     tied = between.data - price * volumes[sources] * volumes[between.indices]
     np.maximum.at(gains, sources, tied)
@@ -150,6 +150,7 @@ def merged_to(nested: list[Proposal], count: int, sizes: Weights, least: int) ->
     # Crumbs do not count, or a graph with many small parts would give those and one giant.
     ample = (each for each in nested[::-1] if each.graph.effective_count >= 0.9 * count)
     homes, graph, price = next((x for x in ample if large(x.homes).sum() >= count), nested[0])
+    price = min(price, count / float(graph.volumes.sum()))  # a higher one would ignore the ties
     while (excess := len(graph.volumes) - count) > 0:
         partners, gains = _best_partners(graph, price)
         step, stays = np.arange(len(gains), dtype=np.int32), np.zeros(len(gains), np.bool_)
