@@ -109,6 +109,7 @@ def track(
             "empty_steps": windows.steps - steps_with_edges,
             "events": dict(happened),
             "fit_seconds": round(fit_seconds, 4),
+            "weight_scale": windows.weight_scale,
             "dropped": dropped,
             "guarded_ids": len(timeline.guarded_ids),
             "settings": {

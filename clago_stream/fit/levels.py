@@ -14,6 +14,11 @@ from clago_stream.model.levels.hierarchy import Hierarchy, summed_up
 from clago_stream.output.levels import Level
 from clago_stream.settings import ResultSettings
 
+ONLY_PARTS = (
+    "each connected part is one community: nothing inside them is denser than chance would "
+    "make it. To divide them all the same"
+)
+
 
 def drawn(shares: sp.csr_array, settings: ResultSettings, homes: Indices | None) -> sp.csr_array:
     """Gamma of the columns of `shares`, after `alpha` and `disjoint` have judged their groups.

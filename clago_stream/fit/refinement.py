@@ -14,6 +14,7 @@ from crc32c import crc32c
 from numpy.typing import NDArray
 
 from clago_stream.errors import InputError
+from clago_stream.fit.levels import ONLY_PARTS
 from clago_stream.fit.results import Result, make_result
 from clago_stream.model.batch import Weights
 from clago_stream.model.gamma import without_empty
@@ -191,10 +192,7 @@ def refine(graph: Edges, settings: FitSettings, starts: Starts, observers: Obser
         hierarchy = Hierarchy.find(records, degrees, arcs, shares, settings.result)
     only_parts = bool(arcs) and not hierarchy.has_ties
     if only_parts and wanted is None and settings.model.k != shares.shape[1]:
-        logger.warning(
-            "each connected part is one community: nothing inside them is denser than chance would "
-            "make it. To divide them all the same, try --resolution 2 or more, or --communities N"
-        )
+        logger.warning(f"{ONLY_PARTS}, try --resolution 2 or more, or --communities N")
     used = asdict(settings.model) | asdict(settings.result) | asdict(settings.search)
     facts = about(graph) | {
         "nodes_at_membership_limit": _at_limit(refinement, shares),

@@ -83,6 +83,9 @@ class Clustering:
     def scale(self) -> WeightScale:
         return self._weigher.scale
 
+    def conclude(self, graph: Adjacency, faded_by: float) -> dict[str, Any] | None:
+        return self._weigher.conclude(graph, faded_by)
+
     def start(self, graph: Adjacency, shares: sp.csr_array) -> Weights:
         """Begin with these memberships. Return the stir of the nodes that they leave out."""
         self._weigher.review(graph, 1.0, self._settings.seed)

@@ -120,6 +120,10 @@ class Tracker:
         """For the weights as `graph` stores them."""
         return self._clustering.scale
 
+    def conclude(self) -> dict[str, Any] | None:
+        """Say what weights are worth at the end, and return a summary's `weight_scale`."""
+        return self._clustering.conclude(self.graph.adjacency(), self.graph.scale)
+
     def figures(self) -> dict[str, int]:
         return {
             "nodes": int(np.count_nonzero(self.graph.present)),

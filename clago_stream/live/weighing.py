@@ -36,7 +36,7 @@ class Weigher:
     def __init__(self, settings: LiveSettings, threads: Threads) -> None:
         self._settings, self._threads = settings, threads
         self.scale = {"auto": FLAT, "log": LOG, "raw": RAW}[settings.weight_scale]
-        self._said: set[str] = set()
+        self._said: list[str] = []  # the kinds of scale, in order
 
     def review(self, graph: Adjacency, faded_by: float, seed: int) -> bool:
         """Choose the scale for the graph as it is now. Return whether that is another."""
@@ -48,16 +48,27 @@ class Weigher:
         elif self._settings.half_life is not None:
             knee = np.quantile(take(graph, graph.nodes).weights, FADING_KNEE)
             self.scale = WeightScale("log", (float(knee),))
-            self._say(graph, "Weights fade, and the heaviest count by their logarithm")
         else:
             records = partial(opened, graph, self._threads)
             self.scale = learn_scale(records, graph.arcs, seed, self._threads)
-            self._say(graph, self.scale.conclusion())
+        if self.scale.kind not in self._said and graph.arcs >= _SAID_FROM_ARCS:
+            self._say()
         return self.scale != before
 
-    def _say(self, graph: Adjacency, conclusion: str) -> None:
-        if self.scale.kind not in self._said and graph.arcs >= _SAID_FROM_ARCS:
-            self._said.add(self.scale.kind)
+    def conclude(self, graph: Adjacency, faded_by: float) -> dict[str, Any] | None:
+        """Say how weights count now, unless that was said last. Return it for a summary."""
+        if not len(graph.weights):
+            return None
+        if self._said[-1:] != [self.scale.kind]:
+            self._say()
+        knots = tuple(knot * faded_by for knot in self.scale.knots)
+        return self.scale._replace(knots=knots).as_json()
+
+    def _say(self) -> None:
+        if self._settings.weight_scale == "auto":
+            self._said.append(self.scale.kind)
+            fading = "Weights fade, and the heaviest count by their logarithm"
+            conclusion = fading if self.scale.kind == "log" else self.scale.conclusion()
             logger.info(f"{conclusion}. --weight-scale raw takes them as they are.")
 
     def stir(self, graph: Adjacency, before: Weights, now: Weights, stir: Weights) -> Weights:

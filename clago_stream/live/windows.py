@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -107,6 +107,7 @@ class Windows:
         kept, self._times = kept[: len(kept) - ahead], times[: len(kept) - ahead]
         first, last = self._times[[0, -1]].tolist()
         self.unit_warning = None
+        self.weight_scale: dict[str, Any] | None = None
         if not (in_seconds or settings.time_unit):
             self.unit_warning = unit_warning(last) or date_warning(first, last, window, step)
         self._weighted = len(contacts.weights) > 0
@@ -202,7 +203,7 @@ class Windows:
     def follow(
         self, settings: LiveSettings, threads: int | None
     ) -> Generator[Snapshot, None, None]:
-        """Slide the window to the end. `dropped` is then complete."""
+        """Slide the window to the end. `dropped` is then complete, and `weight_scale` known."""
         # An endless window expires nothing, but makes a node leave with its last edge.
         fading = settings.half_life is not None
         settings = replace(
@@ -221,3 +222,4 @@ class Windows:
                     now = Memberships(self.ids[nodes[order]], gamma[order], communities)
                 number = multiple - self._first + 1
                 yield Snapshot(number, self._time(multiple), now, events, tracker.graph.arcs // 2)
+            self.weight_scale = tracker.conclude()

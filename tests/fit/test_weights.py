@@ -125,6 +125,18 @@ def test_a_live_graph_learns_its_scale_and_keeps_it_when_saved(tmp_path):
     assert enmi(live.communities_.values()) > 0.95
 
 
+@pytest.mark.parametrize("steps", [("blocks",), ("noise", "blocks", "noise")])
+def test_the_last_word_of_track_is_its_last_scale(tmp_path, caplog, steps):
+    count = 12 if len(steps) == 1 else 30
+    graphs = [complete(count, 3, 10 if step == "blocks" else 1)[0] for step in steps]
+    rows = [f"{u},{v},{w},{time}\n" for time, each in enumerate(graphs) for u, v, w in each]
+    (path := tmp_path / "contacts.csv").write_text("source,target,weight,time\n" + "".join(rows))
+    with caplog.at_level(logging.INFO, "clago_stream"):
+        assert len([*track(path, window=1, step=1)]) == len(steps)
+    said = ["informative" in line for line in caplog.messages if line.startswith("Weights")]
+    assert said == [step == "blocks" for step in steps]
+
+
 def test_busy_edges_do_not_merge_communities_that_fade(tmp_path):
     rows = [f"{u} {v} 0\n" for u, v, _ in RING]
     rows += [f"0 20 {time / 10}\n1 21 {time / 10}\n" for time in range(700)]
@@ -150,4 +162,6 @@ def test_every_command_learns_the_scale(tmp_path):
     assert scales[0]["knots"] == scales[1]["knots"]
     live = "consume", *log, "--checkpoint-dir", tmp_path / "live", "--until-end", "--live"
     assert "Weights are informative" in clago(*live).stderr
+    assert "Weights are informative" in clago("finalize", tmp_path / "live", "-o", out).stderr
+    assert json.loads((out / "summary.json").read_text())["weight_scale"]["kind"] == "learned"
     assert "made with --weight-scale auto" in clago(*live, "--weight-scale", "raw", status=2).stderr

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from clago_stream.checkpoint.format import Checkpoint
 from clago_stream.errors import InputError
+from clago_stream.fit.levels import ONLY_PARTS
 from clago_stream.fit.results import Result, make_result
 from clago_stream.live.weighing import opened
 from clago_stream.model.adjacency import degrees
@@ -24,6 +25,15 @@ from clago_stream.settings import ResultSettings
 logger = logging.getLogger(__name__)
 
 
+def _advise(default: int, only_parts: bool) -> None:
+    if only_parts:
+        logger.warning(f"{ONLY_PARTS}, consume into a new folder with --resolution 2 or more")
+    if default:
+        logger.info(
+            f"These communities look like patches of larger ones, which --level {default} gives."
+        )
+
+
 class LiveState:
     """`p`, `m`, `nodes` and `community_ids` are public. A node's degree is shared out by gamma."""
 
@@ -33,7 +43,8 @@ class LiveState:
         self.counters: dict[str, int] = checkpoint.metadata["counters"]
         with closing(Threads(threads)) as pool:
             tracker = restore_tracker(checkpoint, pool)
-            self._facts = {"unsettled": tracker.unsettled, "next_id": tracker.next_id}
+            self._facts: dict[str, Any] = {"unsettled": tracker.unsettled}
+            self._facts["next_id"] = tracker.next_id
             if tracker.unsettled:
                 logger.warning(
                     f"the checkpoint's last {tracker.unsettled:,} records were settled here, not "
@@ -43,6 +54,7 @@ class LiveState:
             self._memberships = tracker.memberships()
         self._settings = asdict(tracker.settings)
         self._facts["edges"] = tracker.figures()["edges"]
+        self._facts["weight_scale"] = tracker.conclude()
         self._graph, self._scale = tracker.graph, tracker.weight_scale
         self._degrees = degrees(tracker.graph.adjacency())[tracker.graph.present]
         self._degrees *= tracker.graph.scale
@@ -72,13 +84,17 @@ class LiveState:
     def result(self, settings: ResultSettings) -> Result:
         """The finest level is the default, since only its communities have lasting ids."""
         ids, gamma, communities = self._memberships
-        facts = self._facts | {"settings": self._settings | asdict(settings)}
+        facts: dict[str, Any] = self._facts | {"settings": self._settings | asdict(settings)}
         if (settings.n_communities or 0) > len(communities):
             raise InputError(f"--communities is more than the checkpoint's {len(communities):,}")
         if settings.level or settings.n_communities:
             del facts["next_id"]
         lasting = communities if "next_id" in facts else None
-        hierarchy = self._hierarchy(settings)._replace(default=0)
+        hierarchy = self._hierarchy(settings)
+        facts["only_connected_parts"] = bool(self._graph.arcs) and not hierarchy.has_ties
+        if settings.level is None and settings.n_communities is None:
+            _advise(hierarchy.default, facts["only_connected_parts"])
+        hierarchy = hierarchy._replace(default=0)
         return make_result(ids, gamma, settings, facts, self._started, lasting, None, hierarchy)
 
     def _hierarchy(self, asked: ResultSettings) -> Hierarchy:
