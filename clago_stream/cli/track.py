@@ -68,7 +68,7 @@ def track(
         weight_scale=search.weight_scale or LiveSettings.weight_scale,
         time_unit=reading.time_unit,
     )
-    check_output(output)
+    check_output(output, inner="")
 
     from clago_stream.atomic import replacing
     from clago_stream.graph.contacts import read_contacts
@@ -109,6 +109,7 @@ def track(
             "empty_steps": windows.steps - steps_with_edges,
             "events": dict(happened),
             "fit_seconds": round(fit_seconds, 4),
+            "weight_scale": windows.weight_scale,
             "dropped": dropped,
             "guarded_ids": len(timeline.guarded_ids),
             "settings": {

@@ -2,15 +2,22 @@
 
 import csv
 import json
+from dataclasses import replace
 from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from sklearn.metrics import adjusted_rand_score
 
 from clago_stream import Clago, InputError
+from clago_stream.api.conversions import communities
+from clago_stream.cli.results import check_output, deliver
 from clago_stream.evaluate.lfr import LfrSettings, generate_lfr
-from clago_stream.output.files import read_communities
+from clago_stream.fit.results import make_result
+from clago_stream.model.levels.hierarchy import Hierarchy
+from clago_stream.output.files import read_communities, write_result
+from clago_stream.settings import OutputSettings, ResultSettings
 from tests.support.commands import clago
 from tests.support.graphs import blob_neighbours, edges_of, graph_of, nested_blocks, write_edges
 from tests.support.results import contents
@@ -66,6 +73,28 @@ def test_the_patches_of_a_nearest_neighbour_graph_are_not_the_default(
     assert model.communities_ == model.levels_[model.summary_["level"]]
 
 
+@pytest.mark.parametrize(
+    ("count", "blobs", "dimensions", "neighbours", "apart"),
+    [
+        (600, 10, 2, 10, 20),  # a few patches in each
+        (240, 3, 3, 15, 20),
+        (2_000, (24, 1), 2, 10, 20),
+        (1_500, (12, 1, 1, 1), 8, 10, 20),
+        (2_400, 8, 2, 10, 7),  # some touch
+    ],
+)
+def test_small_unequal_and_close_blobs_are_the_default(count, blobs, dimensions, neighbours, apart):
+    edges, labels = blob_neighbours(count, blobs, dimensions, neighbours, apart=apart)
+    assert adjusted_rand_score(labels, by_node(Clago().fit(edges))) > 0.99
+
+
+def test_planted_blocks_under_two_more_levels_are_no_patches():
+    upper = nested_blocks(3, 1, 360, (2, 0, 0.3), seed=1)
+    model = Clago().fit(np.vstack([nested_blocks(9, 3, 40, (14, 4, 0)), upper]))
+    assert model.summary_["level"] == 0
+    assert agreement(model, 40) > 0.9
+
+
 def test_levels_nest_and_overlap_and_gamma_adds_up():
     edges, _ = blob_neighbours(6_000, 2, 2, 10)
     finest, next_up = (Clago(level=level).fit(edges) for level in (0, 1))
@@ -87,6 +116,47 @@ def test_exactly_as_many_communities_as_asked(count):
         assert agreement(model, 800 // count) > 0.98
 
 
+CLIQUES = [(u + first, v + first) for first in (0, 8, 16) for u, v in combinations(range(8), 2)]
+
+
+@pytest.mark.parametrize(("count", "disjoint"), [(4, True), (7, False), (24, False)])
+def test_communities_that_no_resolution_divides_are_cut_to_the_number_asked(count, disjoint):
+    model = Clago(n_communities=count, disjoint=disjoint, restarts=1).fit(CLIQUES)
+    assert len(set(map(tuple, model.communities_))) == count
+    assert all(len({node // 8 for node in each}) == 1 for each in model.communities_)
+
+
+@pytest.mark.parametrize(("count", "settings"), [(20, {"alpha": 0.9}), (5, {"min_size": 20})])
+def test_thresholds_leave_the_number_asked(count, settings):
+    edges = np.vstack([nested_blocks(3, 4, 25), 300 + np.arange(8).reshape(-1, 2)])
+    sizes = [*map(len, Clago(n_communities=count, **settings).fit(edges).communities_)]
+    assert len(sizes) == count
+    assert min(sizes) >= settings.get("min_size", 1)
+
+
+def test_a_number_that_the_least_size_does_not_leave_is_refused():
+    with pytest.raises(InputError, match=r"only \d of --communities 4 keep enough members"):
+        Clago(n_communities=4, min_size=6, restarts=1).fit(CLIQUES)
+
+
+def test_the_number_of_a_level_gives_that_level():
+    edges, blobs = blob_neighbours(2_000, (24, 1), 2, 10)
+    assert adjusted_rand_score(blobs, by_node(Clago(n_communities=2).fit(edges))) == 1
+
+
+@pytest.mark.parametrize("level", [0, 1])
+@pytest.mark.parametrize("settings", [ResultSettings(alpha=0.9), ResultSettings(disjoint=True)])
+def test_levels_nest_under_thresholds_which_hold_at_the_level_shown(settings, level):
+    # Node 0 is strongest in community 2, but has more in the group of 0 and 1.
+    shares = sp.csr_array([[3.0, 3, 4], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
+    hierarchy, asked = Hierarchy((np.array([0, 0, 1], np.int32),)), replace(settings, level=level)
+    result = make_result(np.arange(4), shares, asked, {}, 0.0, hierarchy=hierarchy)
+    upper, lower = (communities(result.ids, each.memberships) for each in result.levels.each())
+    assert all(any(set(child) <= set(parent) for parent in upper) for child in lower)
+    assert communities(result.ids, result.memberships) == (lower, upper)[level]
+    assert [each for each in (lower, upper)[level] if 0 in each] == [([0, 3], [0, 1, 2])[level]]
+
+
 def test_small_connected_parts_do_not_use_up_the_number_asked():
     crumbs = 800 + np.arange(60).reshape(-1, 2)
     labels = by_node(Clago(n_communities=4).fit(np.vstack([TWO_LEVELS, crumbs])))
@@ -101,7 +171,7 @@ def test_small_connected_parts_do_not_use_up_the_number_asked():
         ({"n_communities": 0}, "communities must be"),
         ({"n_communities": 801}, "more than this graph divides into"),
         ({"n_communities": 3, "level": 0}, "give one of them"),
-        ({"n_communities": 3, "min_size": 5}, "give one of them"),
+        ({"n_communities": 3, "min_size": 300}, "800 nodes have edges, and --min-size is 300"),
         ({"n_communities": 3, "k": 2}, "more than --k 2"),
         ({"n_communities": 3, "k": 3, "method": "paper"}, "its --k sets"),
     ],
@@ -125,6 +195,32 @@ def test_records_and_saved_models_have_levels(tmp_path):
         assert list(map(set, streamed)) == list(map(set, whole))
     model.save(tmp_path / "model")
     assert Clago.load(tmp_path / "model").levels_ == model.levels_
+
+
+def test_a_run_removes_earlier_levels_and_keeps_the_users_files(tmp_path):
+    shares, ids = sp.csr_array(np.eye(3)), np.arange(3)
+
+    def write(*homes):
+        facts, hierarchy = {"settings": {}}, Hierarchy(homes)
+        result = make_result(ids, shares, ResultSettings(), facts, 0.0, hierarchy=hierarchy)
+        deliver(result, tmp_path, OutputSettings(), None)
+        return sorted(path.name for path in (tmp_path / "levels").iterdir())
+
+    (tmp_path / "levels.csv").write_text("mine")
+    assert write(np.array([0, 0, 1], np.int32)) == ["0.txt", "1.txt"]
+    assert write() == ["0.txt"]
+    write_result(tmp_path, ids, shares, {})
+    assert [path.read_text() for path in tmp_path.glob("levels*")] == ["mine"]
+    write()
+    (tmp_path / "levels/1.txt").write_text("mine")
+    assert write() == ["0.txt", "1.txt"]
+    assert write(np.array([0, 0, 1], np.int32)) == ["0.txt", "1.txt", "1.txt.old"]
+
+
+def test_a_file_in_place_of_the_levels_is_refused_before_the_fit(tmp_path):
+    (tmp_path / "levels").touch()
+    with pytest.raises(InputError, match="levels is not a folder"):
+        check_output(tmp_path)
 
 
 def test_the_files_of_the_levels_from_a_file_and_from_checkpoints(tmp_path):

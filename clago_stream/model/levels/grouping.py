@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clago_stream.model.arrays import sums_by
 from clago_stream.model.batch import Indices, Weights
@@ -18,6 +19,7 @@ from clago_stream.model.levels.community_graph import CommunityGraph
 
 _ROUNDS = 6  # of moves; later ones change almost nothing
 LEAST_EFFECTIVE_COUNT = 1.3  # below it, one group holds seven eighths of the graph
+_LEAST_PARTS = 1.02  # as an effective count: the lesser parts hold a hundredth of the graph
 _MANY = 100  # with more groups, longer steps still give more proposals than there are levels
 
 
@@ -84,12 +86,6 @@ def _grouping(graph: CommunityGraph, price: float) -> Indices:
     return _moved(graph, price, above[homes])
 
 
-def _strongest_tie(graph: CommunityGraph) -> float:
-    """The highest price at which any two communities would join."""
-    sources = np.repeat(graph.volumes, np.diff(graph.between.indptr))
-    return float((graph.between.data / sources / graph.volumes[graph.between.indices]).max())
-
-
 def proposals(finest: CommunityGraph) -> Iterator[Proposal]:
     """The finest, and then nested groupings at falling resolutions, up to the connected parts."""
     homes, graph = np.arange(len(finest.volumes), dtype=np.int32), finest
@@ -104,16 +100,36 @@ def proposals(finest: CommunityGraph) -> Iterator[Proposal]:
                 return
             yield Proposal(homes, graph, price)
         else:
-            price /= 2 ** max(0, math.floor(math.log2(price / _strongest_tie(graph))))
+            price /= 2 ** max(0, math.floor(math.log2(price / graph.strongest_tie)))
         price /= 2 if graph.effective_count < _MANY else 4
 
 
+def lopsided(last: Proposal) -> Iterator[Proposal]:
+    """The connected parts, if `proposals` stopped short of them and they are more than crumbs."""
+    if last.graph.between.nnz:
+        step = _closed(_parts(last.graph))
+        graph = last.graph.grouped(step)
+        if graph.effective_count >= _LEAST_PARTS:
+            yield Proposal(step[last.homes], graph, last.price)
+
+
+def _parts(graph: CommunityGraph) -> Indices:
+    """Each group's connected part. Importing scipy's search costs more than a small fit."""
+    parts, between = np.arange(len(graph.volumes), dtype=np.int32), graph.between
+    sources = np.repeat(parts, np.diff(between.indptr))
+    while (parts[sources] != parts[between.indices]).any():
+        np.minimum.at(parts, sources, parts[between.indices])
+        np.minimum.at(parts, between.indices, parts[sources])
+        parts = parts[parts]
+    return parts
+
+
 def _best_partners(graph: CommunityGraph, price: float) -> tuple[Indices, Weights]:
-    """For each community, the one that it loses least by joining, tied to it or not."""
+    """For each community, the one that it loses least by joining. One with no ties takes any."""
     volumes, between = graph
     partners = np.full(len(volumes), volumes.argmin(), np.int32)
     partners[volumes.argmin()] = np.argsort(volumes, kind="stable")[1]
-    gains = -price * volumes * volumes[partners]
+    gains = np.where(np.diff(between.indptr), -np.inf, -price * volumes * volumes[partners])
     sources = np.repeat(np.arange(len(volumes)), np.diff(between.indptr))
     tied = between.data - price * volumes[sources] * volumes[between.indices]
     np.maximum.at(gains, sources, tied)
@@ -122,15 +138,23 @@ def _best_partners(graph: CommunityGraph, price: float) -> tuple[Indices, Weight
     return partners, gains
 
 
-def merged_to(nested: list[Proposal], count: int) -> Indices:
-    """Exactly `count` groups of the finest communities, of which there are no fewer."""
+def merged_to(nested: list[Proposal], count: int, sizes: Weights, least: int) -> Indices:
+    """Exactly `count` groups of the finest communities, of which there are no fewer.
+
+    Groups whose `sizes` add up to less than `least` are the first to go.
+    """
+
+    def large(homes: Indices) -> NDArray[np.bool_]:
+        return sums_by(homes, sizes, int(homes.max()) + 1) >= least
+
     # Crumbs do not count, or a graph with many small parts would give those and one giant.
-    ample = [each for each in nested if each.graph.effective_count >= 0.9 * count]
-    homes, graph, price = [each for each in nested[:1] + ample if each.homes.max() + 1 >= count][-1]
+    ample = (each for each in nested[::-1] if each.graph.effective_count >= 0.9 * count)
+    homes, graph, price = next((x for x in ample if large(x.homes).sum() >= count), nested[0])
+    price = min(price, count / float(graph.volumes.sum()))  # a higher one would ignore the ties
     while (excess := len(graph.volumes) - count) > 0:
         partners, gains = _best_partners(graph, price)
         step, stays = np.arange(len(gains), dtype=np.int32), np.zeros(len(gains), np.bool_)
-        for part in np.argsort(-gains, kind="stable")[: max(1, excess // 3)].tolist():
+        for part in np.lexsort((-gains, large(homes)))[: max(1, excess // 3)].tolist():
             if not stays[part] and step[partners[part]] == partners[part]:
                 step[part], stays[partners[part]] = partners[part], True
         step = _closed(step)
