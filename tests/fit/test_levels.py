@@ -88,6 +88,13 @@ def test_small_unequal_and_close_blobs_are_the_default(count, blobs, dimensions,
     assert adjusted_rand_score(labels, by_node(Clago().fit(edges))) > 0.99
 
 
+def test_overlapping_blocks_of_even_degree_in_separate_parts_are_no_patches():
+    graph, truth = generate_lfr(LfrSettings(600, 20, 22, 30, 60, 0.0, 0.2, 2, seed=3))
+    edges = edges_of(graph)
+    model = Clago().fit(np.vstack([edges, edges + graph.node_count]))
+    assert len(model.communities_) == 2 * truth.shape[1]
+
+
 def test_planted_blocks_under_two_more_levels_are_no_patches():
     upper = nested_blocks(3, 1, 360, (2, 0, 0.3), seed=1)
     model = Clago().fit(np.vstack([nested_blocks(9, 3, 40, (14, 4, 0)), upper]))

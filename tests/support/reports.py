@@ -29,7 +29,8 @@ def write_levels(folder, ids, shares, homes, community_ids=None, exact=None, **s
     """`homes[i]` groups the columns of `shares` at level i + 1, and `exact` at no level."""
     ids, homes = np.array(ids, object), tuple(np.array(each, np.int32) for each in homes)
     hierarchy = Hierarchy(homes=homes, exact=exact and np.array(exact, np.int32))
-    asked, lasting = ResultSettings(**settings), community_ids and np.array(community_ids)
+    asked = ResultSettings(n_communities=exact and max(exact) + 1, **settings)
+    lasting = community_ids and np.array(community_ids)
     result = make_result(ids, csr_array(shares), asked, {}, 0, lasting, hierarchy=hierarchy)
     levels = sorted(result.levels.each(), key=lambda level: level.number)
     summary = result.summary | {"levels": [len(level.parents) for level in levels]}

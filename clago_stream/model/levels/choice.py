@@ -129,7 +129,7 @@ def default_of(nested: list[Proposal], sample: Callable[[], Signs]) -> int:
     dip, fall = _deepest_dip(nested), _first_fall(nested)
     if not ((dip or fall) and (signs := sample()).has_borders):
         return 0
-    if signs.has_floor:
+    if signs.is_geometric:
         return min(filter(None, (dip, fall)))
     if finest.effective_count < LEAST_EVENNESS * len(finest.volumes):
         return 0

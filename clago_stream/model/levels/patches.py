@@ -10,7 +10,9 @@ from clago_stream.model.batch import Indices
 from clago_stream.model.refine.passes import Records
 
 SAMPLED_ARCS = 2**17
+SAMPLED_PAIRS = 2**13  # arcs with both ends in the sample, which a large graph needs more for
 LEAST_FOCUS = 1.4  # planted blocks give 1, and patches from 1.8 up
+LEAST_CLOSURE = 1.05  # planted blocks and cliques give 1, and most patches 1.1 to 1.4
 # With k neighbours each, no degree is below k and the mean is below 2k. Random degrees thin out
 # over three deviations below their mean, and those of real networks go down to 1.
 LEAST_FLOOR, MOST_DEVIATIONS = 0.55, 2.0
@@ -19,25 +21,43 @@ LEAST_FLOOR, MOST_DEVIATIONS = 0.55, 2.0
 class Signs(NamedTuple):
     """`has_borders`: the edges to another community leave from a few members, and not from all.
 
-    `has_floor`: degrees stop short at a least one, as when each node has chosen its nearest.
+    `is_geometric`: as when each node has chosen its nearest, degrees stop short at a least one,
+    and a community has more triangles than a random block of its density.
     """
 
     has_borders: bool
-    has_floor: bool
+    is_geometric: bool
 
     @classmethod
     def sampled(cls, records: Records, arcs: int, main: Indices) -> Self:
         """`main` is each node's main community, or -1."""
-        parts = records.sample(SAMPLED_ARCS / arcs)
+        parts = records.sample(max(SAMPLED_ARCS / arcs, (SAMPLED_PAIRS / arcs) ** 0.5))
         lengths = np.concatenate([np.diff(part.starts) for part in parts])
-        own = main[np.concatenate([part.nodes for part in parts])]
-        reached = main[np.concatenate([part.neighbours for part in parts])]
+        nodes = np.concatenate([part.nodes for part in parts])
+        neighbours = np.concatenate([part.neighbours for part in parts])
         degrees = lengths[lengths > 0]
         if not len(degrees):
             return cls(False, False)
         floor, mean = np.quantile(degrees, 0.005), degrees.mean()
         has_floor = floor >= max(LEAST_FLOOR * mean, mean - MOST_DEVIATIONS * degrees.std())
-        return cls(_has_borders(own + 1, lengths, reached + 1), bool(has_floor))
+        return cls(
+            _has_borders(main[nodes] + 1, lengths, main[neighbours] + 1),
+            bool(has_floor) and _closure(nodes, lengths, neighbours, main + 1) >= LEAST_CLOSURE,
+        )
+
+
+def _closure(nodes: Indices, lengths: Indices, neighbours: Indices, main: Indices) -> float:
+    """The neighbours that an edge's ends share in their community, to those that chance gives."""
+    sources = np.repeat(np.arange(len(nodes)), lengths)
+    is_inside = main[nodes[sources]] == main[neighbours]
+    cells = sources[is_inside], neighbours[is_inside]
+    inside = sp.csr_array((np.ones(len(cells[0])), cells), shape=(len(nodes), len(main)))
+    first, second = inside[:, nodes].nonzero()
+    others = np.diff(inside.indptr) - 1.0
+    # Squares, and not the product, allow for what unequal degrees close by themselves.
+    chance = (others[first] ** 2 + others[second] ** 2) / 2
+    chance /= (np.bincount(main)[main[nodes[first]]] - 2).clip(min=1)
+    return float(inside[first].multiply(inside[second]).sum() / (chance.sum() + 1))
 
 
 def _has_borders(own: Indices, lengths: Indices, reached: Indices) -> bool:
