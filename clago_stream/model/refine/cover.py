@@ -78,7 +78,7 @@ def apply_change(cover: Cover, changes: Changes, change: int) -> None:
 
 
 @inlined
-def _prefetch_sums(tally: Tally, community: int) -> None:
+def prefetch_sums(tally: Tally, community: int) -> None:
     prefetch(tally.volumes, community)
     prefetch(tally.sizes, community)
     prefetch(tally.inside, community)
@@ -92,8 +92,8 @@ def commit(cover: Cover, changes: Changes) -> None:
         prefetch(cover.rows, np.int64(changes.nodes[later]) * cover.rows.shape[1])
         prefetch(cover.degrees, changes.nodes[later])
         prefetch(cover.flags, changes.nodes[later])
-        _prefetch_sums(cover.tally, cover.rows[changes.nodes[soon], 0])
-        _prefetch_sums(cover.tally, changes.rows[soon, 0])
+        prefetch_sums(cover.tally, cover.rows[changes.nodes[soon], 0])
+        prefetch_sums(cover.tally, changes.rows[soon, 0])
         apply_change(cover, changes, change)
 
 

@@ -11,11 +11,13 @@ from clago_stream.model.batch import Indices, Weights
 from clago_stream.model.gamma import SparseRows
 from clago_stream.model.intrinsics import prefetch
 from clago_stream.model.jit import inlined, kernel
+from clago_stream.model.refine.cover import prefetch_sums
 from clago_stream.model.refine.move import Votes
 from clago_stream.model.refine.objective import Prices, Tally, add, joined_worth, worths
 
 _ROUNDS = 4  # nearly all moves come in the first two, and node sweeps follow
-_AHEAD = 4  # parts
+_AHEAD = 2  # parts
+_TIES_PREFETCHED = 8
 
 
 class _Groups(NamedTuple):
@@ -46,11 +48,43 @@ def _shift(parts: Tally, part: int, groups: Tally, group: int, links: float, sig
 
 
 @inlined
-def _prefetch_ties(between: SparseRows, order: Indices, place: int) -> None:
-    prefetch(between.starts, order[min(place + 2 * _AHEAD, len(order) - 1)])
-    first = between.starts[at(order[min(place + _AHEAD, len(order) - 1)])]
-    prefetch(between.columns, first)
-    prefetch(between.values, first)
+def _first_ties(between: SparseRows, part: int) -> range:
+    first = between.starts[part]
+    end = min(first + _TIES_PREFETCHED, between.starts[part + np.uint64(1)])
+    return range(np.uint64(first), np.uint64(end))
+
+
+@inlined
+def _prefetch_group(groups: _Groups, group: int, votes: Votes) -> None:
+    prefetch_sums(groups.tally, group)
+    prefetch(groups.worths, group)
+    prefetch(votes.weights, group)
+
+
+@inlined
+def _prefetch_ahead(
+    parts: Tally, between: SparseRows, order: Indices, place: int, groups: _Groups, votes: Votes
+) -> None:
+    """A stage for each link from a part to the sums of the groups that it is tied to."""
+    last = len(order) - 1
+    part = at(order[min(place + 4 * _AHEAD, last)])
+    prefetch(between.starts, part)
+    prefetch(groups.is_due, part)
+    part = at(order[min(place + 3 * _AHEAD, last)])
+    if groups.is_due[part]:
+        prefetch(between.columns, between.starts[part])
+        prefetch(between.values, between.starts[part])
+        prefetch(groups.homes, part)
+        prefetch_sums(parts, part)
+    part = at(order[min(place + 2 * _AHEAD, last)])
+    if groups.is_due[part]:
+        _prefetch_group(groups, groups.homes[part], votes)
+        for tie in _first_ties(between, part):
+            prefetch(groups.homes, between.columns[tie])
+    part = at(order[min(place + _AHEAD, last)])
+    if groups.is_due[part]:
+        for tie in _first_ties(between, part):
+            _prefetch_group(groups, groups.homes[at(between.columns[tie])], votes)
 
 
 @kernel
@@ -66,7 +100,7 @@ def _regroup(
     homes, values = groups.homes, groups.worths
     for _ in range(_ROUNDS):
         for place, part in enumerate(order):
-            _prefetch_ties(between, order, place)
+            _prefetch_ahead(parts, between, order, place, groups, votes)
             if spare <= 0 or not groups.is_due[part]:
                 continue
             groups.is_due[part], count = False, 0

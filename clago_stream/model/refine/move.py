@@ -9,11 +9,13 @@ from clago_stream.model.arrays import arcs, at, weight_of
 from clago_stream.model.batch import Batch, Indices, Weights
 from clago_stream.model.intrinsics import prefetch
 from clago_stream.model.jit import inlined, kernel
-from clago_stream.model.refine.cover import FREE, Changes, Cover, apply_change
+from clago_stream.model.refine.cover import FREE, Changes, Cover, apply_change, prefetch_sums
 from clago_stream.model.refine.objective import Prices, inertia_of_node, joined_worth
 from clago_stream.model.threads import Threads
 
 _ARCS_AHEAD = 48  # labels are 4 bytes a node and mostly come from the last-level cache
+_CACHED_COMMUNITIES = 2**15  # the sums of more than these do not stay in a core's own cache
+_ARCS_PREFETCHED = 8  # of a record; a longer one takes long enough to hide its misses
 
 RIVALS = 4  # scoring only the most linked communities costs no quality on LFR or real graphs
 
@@ -64,6 +66,17 @@ def cast_votes(labels: Indices, batch: Batch, span: range, votes: Votes) -> int:
 
 
 @inlined
+def _prefetch_rivals(cover: Cover, batch: Batch, record: int, votes: Votes) -> None:
+    first = batch.starts[record]
+    prefetch_sums(cover.tally, cover.rows[at(batch.nodes[record]), 0])
+    end = min(batch.starts[record + 1], first + _ARCS_PREFETCHED)
+    for arc in range(np.uint64(first), np.uint64(end)):
+        label = cover.rows[at(batch.neighbours[arc]), 0]
+        prefetch(votes.weights, label + 1)
+        prefetch_sums(cover.tally, label)
+
+
+@inlined
 def _gain(cover: Cover, prices: Prices, node: int, community: int, links: float) -> float:
     """What the node adds to a community, by staying or by joining."""
     sign = -1.0 if cover.rows[node, 0] == community else 1.0
@@ -103,11 +116,13 @@ def move_nodes(
 ) -> int:
     """List the nodes that move, and return their number. `at_once` also applies each move."""
     votes, rivals = scratch
-    moved = 0
+    moved, has_many = 0, len(cover.tally.sizes) > _CACHED_COMMUNITIES
     for record in range(len(batch.nodes)):
-        coming = batch.nodes[min(record + 4, len(batch.nodes) - 1)]
+        coming = batch.nodes[min(record + 6, len(batch.nodes) - 1)]
         prefetch(cover.rows, coming)
         prefetch(cover.degrees, coming)
+        if has_many:
+            _prefetch_rivals(cover, batch, min(record + 2, len(batch.nodes) - 1), votes)
         node = batch.nodes[record]
         count = cast_votes(cover.rows, batch, arcs(batch, record), votes)
         best = own = cover.rows[node, 0]

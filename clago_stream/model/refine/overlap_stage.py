@@ -73,7 +73,8 @@ def find_overlap(search: Search, most_cycles: int = MOST_CYCLES) -> Found:
         gained = np.inf if best is None else nats - best.nats
         if best is None or gained > 0:
             best = Found(shares_of(search, census), nats, search.prices.noise)
-        if gained <= search.pace.least_gain * abs(nats) or search.cycle >= most_cycles:
+        least = search.pace.least_first_gain if search.cycle == 2 else search.pace.least_gain
+        if gained <= least * abs(nats) or search.cycle >= most_cycles:
             return best
 
         merges, moved = _regroup(search, census, sharing)

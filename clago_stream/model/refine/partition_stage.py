@@ -19,6 +19,7 @@ MOST_CYCLES = 60  # a guard: each cycle of merges at least halves a chain
 # one edge to each of several communities joins the largest, and a noisy graph would collapse.
 CHEAP_CYCLES = 2
 CLEAR_NOISE = 0.5  # above it, small gains can still add up to the whole structure
+SMALL_COMMUNITY = 200  # members, on average. With larger ones a cycle costs too little to skip.
 
 
 def _cycle(search: Search) -> sp.csr_array:
@@ -56,7 +57,7 @@ def _is_start_enough(search: Search, merges: Merges) -> bool:
     return (
         search.cycle >= CHEAP_CYCLES
         and search.prices.noise < CLEAR_NOISE
-        and search.count <= search.most_communities
+        and len(search.cover.rows) / SMALL_COMMUNITY < search.count <= search.most_communities
         and merges.gain < search.pace.least_merged * abs(search.nats())
     )
 

@@ -27,11 +27,12 @@ class Pace(NamedTuple):
 
     settled: float  # sweeps end once no more than this part of the nodes changes
     least_gain: float  # cycles of the overlap stage end once one adds only this part of the nats
+    least_first_gain: float  # as that, for the first gain, which is mostly from refitting the noise
     least_merged: float  # overlap starts once merges would add only this part, in a clear graph
 
 
 # Later partitions of a clear graph merge what the overlap stage then has to split again.
-THOROUGH, BRISK = Pace(QUIET, QUIET, -np.inf), Pace(0.025, 0.01, 0.05)
+THOROUGH, BRISK = Pace(QUIET, QUIET, QUIET, -np.inf), Pace(0.025, 0.01, 0.025, 0.05)
 
 
 class Found(NamedTuple):
