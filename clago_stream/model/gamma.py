@@ -58,8 +58,9 @@ def assign(p_by_node: sp.csr_array, batch: Batch) -> Indices:
 
 def partition_matrix(labels: Indices) -> sp.csr_array:
     """Nodes by communities, with a 1 for each labelled node."""
-    labelled = labels != NO_COMMUNITY
-    content = (np.ones(labelled.sum()), labels[labelled], np.append(0, np.cumsum(labelled)))
+    labelled, starts = labels != NO_COMMUNITY, np.zeros(len(labels) + 1, np.int32)
+    np.cumsum(labelled, out=starts[1:])
+    content = (np.ones(starts[-1]), labels[labelled], starts)
     return sp.csr_array(content, shape=(len(labels), int(labels.max(initial=0)) + 1))
 
 

@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 Item = TypeVar("Item")
 Done = TypeVar("Done")
 
+# Longer scratch space is given back once little of it is used, as communities become few.
+_KEPT_LENGTH = 2**20
+
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -66,7 +69,7 @@ class Threads:
     def zeros(self, name: str, length: int, dtype: type) -> NDArray[Any]:
         """This thread's array of that name. Whoever relies on zeros leaves zeros."""
         array: NDArray[Any] | None = getattr(self._own, name, None)
-        if array is None or len(array) < length:
+        if array is None or not length <= len(array) <= max(8 * length, _KEPT_LENGTH):
             array = np.zeros(2 * length, dtype)
             setattr(self._own, name, array)
         return array

@@ -1,6 +1,6 @@
 """Merging: whole communities join groups, as nodes join communities."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -48,7 +48,7 @@ def _shift(parts: Tally, part: int, groups: Tally, group: int, links: float, sig
 
 
 @inlined
-def _first_ties(between: SparseRows, part: int) -> range:
+def _first_ties(between: SparseRows, part: Any) -> range:
     first = between.starts[part]
     end = min(first + _TIES_PREFETCHED, between.starts[part + np.uint64(1)])
     return range(np.uint64(first), np.uint64(end))

@@ -32,12 +32,15 @@ def _reprice_counts(search: Search) -> bool:
 def shares_of(search: Search, census: Census) -> sp.csr_array:
     """The weight that each membership explains, with a row for each node of the census."""
     kept = census.labels != FREE
-    lasts = np.flatnonzero(~kept)
-    starts = np.append(0, lasts - np.arange(len(lasts))).astype(np.int32)
+    starts = np.zeros(len(kept) - np.count_nonzero(kept) + 1, np.int32)
+    starts[1:] = np.flatnonzero(~kept)
+    starts[1:] -= np.arange(len(starts) - 1, dtype=np.int32)
+    labels = census.labels.compress(kept)
     # The trace keeps a membership whose edges have all just moved away.
-    shares = (census.shares.compress(kept) + np.float64(1e-30)) / search.prices.unit
-    shape = (len(lasts), len(search.cover.tally.sizes))
-    return sp.csr_array((shares, census.labels.compress(kept), starts), shape=shape)
+    shares = census.shares.compress(kept) + np.float64(1e-30)
+    shares /= search.prices.unit
+    shape = (len(starts) - 1, len(search.cover.tally.sizes))
+    return sp.csr_array((shares, labels, starts), shape=shape)
 
 
 def weigh(search: Search, census: Census) -> tuple[float, Weights]:
@@ -72,6 +75,7 @@ def find_overlap(search: Search, most_cycles: int = MOST_CYCLES) -> Found:
         search.after_pass(search)
         gained = np.inf if best is None else nats - best.nats
         if best is None or gained > 0:
+            best = None  # not held while its successor is made
             best = Found(shares_of(search, census), nats, search.prices.noise)
         least = search.pace.least_first_gain if search.cycle == 2 else search.pace.least_gain
         if gained <= least * abs(nats) or search.cycle >= most_cycles:
