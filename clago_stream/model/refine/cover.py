@@ -1,6 +1,6 @@
 """The state that refinement works on: a row of communities for each node, and their sums."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -78,7 +78,7 @@ def apply_change(cover: Cover, changes: Changes, change: int) -> None:
 
 
 @inlined
-def prefetch_sums(tally: Tally, community: int) -> None:
+def prefetch_sums(tally: Tally, community: Any) -> None:
     prefetch(tally.volumes, community)
     prefetch(tally.sizes, community)
     prefetch(tally.inside, community)
