@@ -95,6 +95,12 @@ def test_overlapping_blocks_of_even_degree_in_separate_parts_are_no_patches():
     assert len(model.communities_) == 2 * truth.shape[1]
 
 
+def test_a_few_overlapping_cliques_in_two_rows_are_no_patches():
+    firsts = [row + 8 * place for row in (0, 50) for place in range(6)]
+    edges = [pair for first in firsts for pair in combinations(range(first, first + 10), 2)]
+    assert sorted(map(min, Clago().fit(edges).communities_)) == firsts
+
+
 def test_planted_blocks_under_two_more_levels_are_no_patches():
     upper = nested_blocks(3, 1, 360, (2, 0, 0.3), seed=1)
     model = Clago().fit(np.vstack([nested_blocks(9, 3, 40, (14, 4, 0)), upper]))

@@ -22,6 +22,7 @@ LEAST_CONTRAST = 1.5  # how much denser ties are inside its groups than between 
 LEAST_LEAK = 0.1  # their borders are soft
 LEAST_DIP = 1.25  # a coarser grouping has borders this much sharper than a finer one's
 LEAST_FALL = 16  # or its strongest tie is this much weaker; inside one mass a step gives up to 8
+LEAST_PATCHES = 16  # fewer, such as the classes of a school, can line up by chance
 LEAST_EVENNESS = 0.4  # they are of one size: their effective count is this part of their number
 LEAST_CONTINUITY = 0.07  # one between the two saves this for each tie; planted levels give 0.04
 _SHARPEST_LEAK = 0.001  # a few stray edges are as good as none
@@ -131,7 +132,8 @@ def default_of(nested: list[Proposal], sample: Callable[[], Signs]) -> int:
         return 0
     if signs.is_geometric:
         return min(filter(None, (dip, fall)))
-    if finest.effective_count < LEAST_EVENNESS * len(finest.volumes):
+    count = len(finest.volumes)
+    if count < LEAST_PATCHES or finest.effective_count < LEAST_EVENNESS * count:
         return 0
     description = _Description(nested, Evidence(finest.between, 0.0))
     savings = (description.saving(0, middle, dip) for middle in range(1, dip))
