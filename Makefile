@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 KAFKA := $(if $(shell command -v mvn),.venv/kafka)
 
+# Tests start hundreds of commands, and without cached bytecode each takes twice as long to begin.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-kafka lint benchmark
 
 demo: .venv/with-all .venv/kernels

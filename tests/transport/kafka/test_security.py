@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import shutil
 import time
 import traceback
@@ -73,7 +74,8 @@ def nodes_in_result():
 
 
 def our_warnings(caplog):
-    ours = (each for each in caplog.records if each.name.startswith("clago_stream"))
+    """Not the fit's, which remarks on a graph as small as these."""
+    ours = (each for each in caplog.records if re.match(r"clago_stream(?!\.fit)", each.name))
     return [each.getMessage() for each in ours if each.levelno >= logging.WARNING]
 
 
