@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
 
 from clago_stream.model.arrays import sums_by
 from clago_stream.model.batch import Indices, Weights
@@ -107,21 +108,10 @@ def proposals(finest: CommunityGraph) -> Iterator[Proposal]:
 def lopsided(last: Proposal) -> Iterator[Proposal]:
     """The connected parts, if `proposals` stopped short of them and they are more than crumbs."""
     if last.graph.between.nnz:
-        step = _closed(_parts(last.graph))
+        _, step = connected_components(last.graph.between, directed=False)
         graph = last.graph.grouped(step)
         if graph.effective_count >= _LEAST_PARTS:
             yield Proposal(step[last.homes], graph, last.price)
-
-
-def _parts(graph: CommunityGraph) -> Indices:
-    """Each group's connected part. Importing scipy's search costs more than a small fit."""
-    parts, between = np.arange(len(graph.volumes), dtype=np.int32), graph.between
-    sources = np.repeat(parts, np.diff(between.indptr))
-    while (parts[sources] != parts[between.indices]).any():
-        np.minimum.at(parts, sources, parts[between.indices])
-        np.minimum.at(parts, between.indices, parts[sources])
-        parts = parts[parts]
-    return parts
 
 
 def _best_partners(graph: CommunityGraph, price: float) -> tuple[Indices, Weights]:
