@@ -22,9 +22,11 @@ UNKNOWN_SECONDS = 10.0
 class Outage:
     def __init__(self, connector: Connector, topic: str) -> None:
         self.problem: str | None = None
+        self.overdue = False
         self._connector = connector
         self._name = f"topic {topic}"
         self._unheard: dict[int, float] = {}  # by partition, when it was first asked in vain
+        self._missed: set[int] = set()  # not heard since the brokers came back
         self._undescribed_since: float | None = None
         self._unknown_since: float | None = None
 
@@ -45,21 +47,27 @@ class Outage:
 
     def note_described(self, awaited: Iterable[int]) -> None:
         """Only the `awaited` partitions' leaders owe an answer now."""
-        self._undescribed_since = self._unknown_since = None
         self._unheard = {p: self._unheard.get(p, time.monotonic()) for p in awaited}
+        # Brokers that come back describe the topic before their leaders serve it.
+        if self.problem and self._undescribed_since:
+            self._missed = set(self._unheard)
+        self._missed.intersection_update(self._unheard)
+        self._undescribed_since = self._unknown_since = None
 
     def note_heard(self, partitions: Iterable[int]) -> None:
         for partition in partitions:
             self._unheard.pop(partition, None)
+            self._missed.discard(partition)
 
     def judge(self, layout: Layout, may_give_up: bool) -> None:
         """Bring `problem` up to date, and say when one begins or ends."""
         now, place = time.monotonic(), self._connector.place
         waited = now - min([self._undescribed_since or now, *self._unheard.values()])
-        if waited <= QUIET_SECONDS:
-            if self.problem:
+        self.overdue = waited > QUIET_SECONDS
+        if not self.overdue:
+            if self.problem and not (self._undescribed_since or self._missed):
                 logger.info("%s answers again", place)
-            self.problem = None
+                self.problem = None
             return
         silent = sorted(p for p, since in self._unheard.items() if now - since > QUIET_SECONDS)
         fault = self._fault(layout, silent)

@@ -148,7 +148,7 @@ class KafkaSource:
             if unfinished is not None and partition not in unfinished:
                 return False
             if partition not in watch.trusted:
-                return self.connected  # it is being checked, and is not known to be away
+                return not self._outage.overdue  # it is being checked, and not known to be away
             return unfinished is not None or self._behind(partition) > 0
 
         return {p: p in fetched or has_more(p) for p in self._place.partitions()}

@@ -18,7 +18,15 @@ from clago_stream.transport.kafka import watch as kafka_watch
 from clago_stream.transport.kafka.client import Connector
 from clago_stream.transport.kafka.fetcher import Fetcher
 from tests.support.broker import Broker, create_topic
-from tests.support.following import committed, delete, expire, following, records, take
+from tests.support.following import (
+    WAIT_SECONDS,
+    committed,
+    delete,
+    expire,
+    following,
+    records,
+    take,
+)
 from tests.support.streams import consume
 from tests.support.topics import address as address
 from tests.support.topics import admin as admin
@@ -252,17 +260,21 @@ def test_compressed_topics(address, monkeypatch, codec):
 
 
 def test_a_follower_outlasts_its_broker(tmp_path, topic, caplog, monkeypatch):
-    monkeypatch.setattr(kafka_outage, "QUIET_SECONDS", 1)
+    # A broker that has just started may be slow, which is not the outage under test.
+    monkeypatch.setattr(kafka_outage, "QUIET_SECONDS", WAIT_SECONDS)
     with Broker(tmp_path) as broker:
         address = Address(None, topic, broker.address)
         write(address, [b"before"])
         with following(address, group=topic) as source:
             (first,) = take(source, 1)
             broker.stop()
-            poll_until(source, lambda _: not source.connected)
+            with monkeypatch.context() as impatient:
+                impatient.setattr(kafka_outage, "QUIET_SECONDS", 1)
+                poll_until(source, lambda _: not source.connected)
             assert Status(source).problem() == f"topic {topic} does not answer"
             source.commit(source.bookmark({0: first}))
             idle(source)
+            assert not source.connected
             broker.start()
             write(address, [b"after"])
             assert values_of(take(source, 1)) == [b"after"]
