@@ -21,13 +21,32 @@ from clago_stream.fit.refinement import Edges
 from clago_stream.fit.results import Result, make_result
 from clago_stream.model.arrays import prefixed, section
 from clago_stream.model.batch import Batch, Indices, Weights
+from clago_stream.model.gamma import NO_COMMUNITY
+from clago_stream.model.levels.hierarchy import Hierarchy
 from clago_stream.model.refine.cover import trimmed
 from clago_stream.model.refine.objective import Tally
 from clago_stream.model.refine.place import Placer, Terms
 from clago_stream.model.weight_scale import WeightScale
-from clago_stream.settings import (
-    FitSettings,
-)
+from clago_stream.settings import FitSettings
+
+
+def _homes(result: Result) -> Indices:
+    """A row for each level above the result's, and a column for each of its communities."""
+    summary = result.summary
+    above = [] if summary.get("level") is None else result.levels.homes_above(summary["level"])
+    homes = np.full((len(above), result.memberships.shape[1]), NO_COMMUNITY, np.int32)
+    for row, groups in zip(homes, above, strict=True):
+        row[summary.get("community_ids", slice(None))] = groups
+    return homes
+
+
+def _hierarchy(homes: Indices, count: int) -> Hierarchy:
+    """A community that records founded stands alone at every level."""
+    homes = np.pad(homes, ((0, 0), (0, count - homes.shape[1])), constant_values=NO_COMMUNITY)
+    for row in homes:
+        alone = np.flatnonzero(row == NO_COMMUNITY)
+        row[alone] = row.max(initial=NO_COMMUNITY) + 1 + np.arange(len(alone))
+    return Hierarchy(tuple(homes))
 
 
 class _Growing(Placer):
@@ -56,6 +75,8 @@ class _Growing(Placer):
 
 class Refined(Learned):
     """A refined fit. Records are placed in it, since CLAG's coarser update would blur it."""
+
+    _homes: Indices  # the fit's, from the first record on
 
     def __init__(
         self, settings: FitSettings, result: Result, ranks: Indices | None, graph: Edges
@@ -86,7 +107,9 @@ class Refined(Learned):
         return _Growing(memberships, self._growing.degrees, self._growing.terms)
 
     def _absorb(self, batch: Batch) -> None:
-        self._growing, self._placer = self._growing or self._new_placer(), None
+        if self._growing is None:
+            self._growing, self._homes = self._new_placer(), _homes(self._current())
+        self._placer = None
         scale = WeightScale.restored(self._facts.get("weight_scale"))
         self._growing.absorb(
             batch._replace(weights=scale.each(batch.weights)), len(self._names.table)
@@ -101,7 +124,8 @@ class Refined(Learned):
         if self._next_id is not None:
             ids, facts = np.arange(shares.shape[1]), facts | {"next_id": shares.shape[1]}
         drawing = replace(settings.result, level=None, n_communities=None)  # the fit chose those
-        return by_id(make_result(self._names.ids(), shares, drawing, facts, started, ids))
+        rest = ids, None, _hierarchy(self._homes, shares.shape[1])
+        return by_id(make_result(self._names.ids(), shares, drawing, facts, started, *rest))
 
     def _weigh(self, neighbours: Indices, weights: Weights) -> tuple[NDArray[Any], Weights]:
         self._placer = self._placer or self._new_placer()
@@ -113,6 +137,7 @@ class Refined(Learned):
         if self._growing is not None:
             saved.facts["growing"] = saved_terms(self._growing.terms)
             saved.arrays.update(prefixed("growing/", self._growing.to_arrays()))
+            saved.arrays["homes"] = self._homes
         return saved
 
     @classmethod
@@ -128,4 +153,5 @@ class Refined(Learned):
         if "growing" in facts:
             terms = restored_terms(facts["growing"])
             learned._growing = _Growing.from_arrays(section("growing/", arrays), terms)
+            learned._homes = arrays.get("homes", np.zeros((0, 0), np.int32))
         return learned

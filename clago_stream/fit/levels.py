@@ -1,6 +1,7 @@
 """A result's levels, summed from the finest gamma when they are asked for."""
 
 from collections.abc import Iterator, Mapping
+from itertools import accumulate
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -99,6 +100,11 @@ class Levels(NamedTuple):
             parents[homes], numbers[order] = above, np.arange(len(order))
             yield Level(number, memberships[:, order].sorted_indices(), parents[order])
             above = numbers[homes]
+
+    def homes_above(self, level: int) -> list[Indices]:
+        """For each coarser level, its community that holds each one of `level`."""
+        steps = [at.parents for at in self.each() if level <= at.number < len(self.homes)]
+        return list(accumulate(reversed(steps), lambda homes, parents: parents[homes]))
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         shares = self.finest

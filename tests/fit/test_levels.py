@@ -210,6 +210,31 @@ def test_records_and_saved_models_have_levels(tmp_path):
     assert Clago.load(tmp_path / "model").levels_ == model.levels_
 
 
+@pytest.mark.parametrize("ids_last", [False, True])
+def test_records_placed_in_a_fit_join_its_levels(ids_last, tmp_path):
+    # Half the blocks are gone since the earlier fit, so the ids that last have gaps.
+    earlier = Clago().fit(nested_blocks(8, 5, 40) - 800) if ids_last else None
+    model = Clago().fit(TWO_LEVELS, previous=earlier)
+    expected = [
+        {frozenset(each + [800] * (45 in each)) for each in level} | {frozenset([900, 901])}
+        for level in model.levels_
+    ]
+    model.partial_fit([(800, list(range(40, 60)))]).save(tmp_path / "model")
+    for each in (model, Clago.load(tmp_path / "model")):
+        each.partial_fit([(900, [901])])
+        assert [set(map(frozenset, level)) for level in each.levels_] == expected
+        assert each.summary_["levels"] == [21, 5]
+
+
+def test_records_placed_at_a_coarser_level_leave_the_levels_from_there_up():
+    edges, _ = blob_neighbours(2_000, 2, 2, 10)
+    model = Clago(level=1).fit(edges)
+    kept = [set(map(frozenset, level)) for level in model.levels_[1:]]
+    assert len(kept) > 1
+    model.partial_fit([(-1, [0])])
+    assert [{frozenset(each) - {-1} for each in level} for level in model.levels_] == kept
+
+
 def test_a_run_removes_earlier_levels_and_keeps_the_users_files(tmp_path):
     shares, ids = sp.csr_array(np.eye(3)), np.arange(3)
 
