@@ -190,15 +190,14 @@ def refine(graph: Edges, settings: FitSettings, starts: Starts, observers: Obser
         found = _at_least(settings.result, refinement, refinement.run(starts, resumed))
         shares = without_empty(found.shares)
         hierarchy = Hierarchy.find(records, degrees, arcs, shares, settings.result)
-    only_parts = bool(arcs) and not hierarchy.has_ties
-    if only_parts and wanted is None and settings.model.k != shares.shape[1]:
+    if hierarchy.only_parts and wanted is None and settings.model.k != shares.shape[1]:
         logger.warning(f"{ONLY_PARTS}, try --resolution 2 or more, or --communities N")
     used = asdict(settings.model) | asdict(settings.result) | asdict(settings.search)
     facts = about(graph) | {
         "nodes_at_membership_limit": _at_limit(refinement, shares),
         "refinement_passes": next(passes) - 1,
         "noise": round(found.noise, 6),
-        "only_connected_parts": only_parts,
+        "only_connected_parts": hierarchy.only_parts,
         "weight_scale": scale.as_json() if graph.weighted else None,
         "settings": used | {"restarts": refinement.restarts, "threads": threads.count},
     }

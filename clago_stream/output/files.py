@@ -139,18 +139,20 @@ def _earlier_extras(folder: Path) -> list[str]:
         return []
 
 
-def _make_way(folder: Path, stale: list[str], foreign: list[str]) -> None:
-    """`stale` files are an earlier result's. `foreign` ones only have the names of levels."""
-    for name in stale + foreign:
-        if name in stale and name.startswith(level_format.FOLDER):
-            (folder / name).unlink()
-            with suppress(OSError):  # unless it holds more
-                (folder / level_format.FOLDER).rmdir()
-            continue
-        # Not deleted: it may be this run's input, or hold work done in Gephi.
-        (folder / name).replace(folder / f"{name}.old")
-        whose = "is from an earlier run" if name in stale else "was not this folder's result"
-        logger.info(f"{name} {whose}, and is now {name}.old.")
+def _set_aside(folder: Path, name: str, reason: str) -> None:
+    """Not deleted: it may be this run's input, or hold work done in Gephi."""
+    (folder / name).replace(folder / f"{name}.old")
+    logger.info(f"{name} {reason}, and is now {name}.old.")
+
+
+def _retire(folder: Path, name: str) -> None:
+    """Take away a file of an earlier result that the new one lacks."""
+    if name.startswith(level_format.FOLDER):
+        (folder / name).unlink()
+        with suppress(OSError):  # unless it holds more
+            (folder / level_format.FOLDER).rmdir()
+    else:
+        _set_aside(folder, name, "is from an earlier run")
 
 
 def event_lines(time: object, events: Iterable[Mapping[str, Any]]) -> str:
@@ -203,7 +205,10 @@ def write_result(
             drafts[EVENTS_FILE].write_text(event_lines(None, events))
         _write_levels(drafts, ids, levels, summary.get("level"))
         drafts["summary.json"].write_bytes(summary_text.encode())
-        _make_way(folder, stale, foreign)
+        for name in stale:
+            _retire(folder, name)
+        for name in foreign:
+            _set_aside(folder, name, "was not this folder's result")
     if guarded:
         logger.info(
             f"Ids that a spreadsheet would run as formulas have a ' in front in CSV files: "

@@ -19,13 +19,13 @@ class Hierarchy(NamedTuple):
     """`homes[i]` groups the finest communities at level i + 1.
 
     `exact` groups them into as many as were asked for, and need not be a level.
-    Without `has_ties`, each of the finest communities is a whole connected part.
+    With `only_parts`, there are edges, and none joins two of the finest communities.
     """
 
     homes: tuple[Indices, ...] = ()
     default: int = 0
     exact: Indices | None = None
-    has_ties: bool = True
+    only_parts: bool = False
 
     @classmethod
     def find(
@@ -39,7 +39,8 @@ class Hierarchy(NamedTuple):
         """`shares` has no empty column, and at least as many as are asked for."""
         count = asked.n_communities
         if shares.shape[1] < 2:
-            return cls(exact=np.zeros(shares.shape[1], np.int32) if count else None, has_ties=False)
+            whole = np.zeros(shares.shape[1], np.int32) if count else None
+            return cls(exact=whole, only_parts=arcs > 0)
         graph, evidence = community_graph(records, degrees, arcs, shares)
         nested = list(proposals(graph))
         kept = choice.paying(nested, evidence)
@@ -53,7 +54,7 @@ class Hierarchy(NamedTuple):
             same = [nested[each] for each in kept if len(nested[each].graph.volumes) == count]
             start = nested if asked.min_size or not same else same
             exact = merged_to(start, count, main_sizes(shares), asked.least_members)
-        return cls(homes, kept.index(default), exact, bool(graph.between.nnz))
+        return cls(homes, kept.index(default), exact, arcs > 0 and not graph.between.nnz)
 
 
 def main_sizes(shares: sp.csr_array) -> Weights:

@@ -25,10 +25,10 @@ from clago_stream.settings import ResultSettings
 logger = logging.getLogger(__name__)
 
 
-def _advise(default: int, only_parts: bool) -> None:
-    if only_parts:
+def _advise(hierarchy: Hierarchy) -> None:
+    if hierarchy.only_parts:
         logger.warning(f"{ONLY_PARTS}, consume into a new folder with --resolution 2 or more")
-    if default:
+    if default := hierarchy.default:
         logger.info(
             f"These communities look like patches of larger ones, which --level {default} gives."
         )
@@ -91,9 +91,9 @@ class LiveState:
             del facts["next_id"]
         lasting = communities if "next_id" in facts else None
         hierarchy = self._hierarchy(settings)
-        facts["only_connected_parts"] = bool(self._graph.arcs) and not hierarchy.has_ties
+        facts["only_connected_parts"] = hierarchy.only_parts
         if settings.level is None and settings.n_communities is None:
-            _advise(hierarchy.default, facts["only_connected_parts"])
+            _advise(hierarchy)
         hierarchy = hierarchy._replace(default=0)
         return make_result(ids, gamma, settings, facts, self._started, lasting, None, hierarchy)
 
