@@ -95,8 +95,8 @@ def test_a_kernel_is_compiled_once_and_then_found_on_disk(tmp_path):
     (tmp_path / "pair.txt").write_text("1 2\n")
     cold = {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     command = "produce", tmp_path / "pair.txt", "--log", tmp_path / "log"
-    assert "Compiling" in clago(*command, env=cold).stderr
-    assert "Compiling" not in clago(*command, env=cold).stderr
+    assert "Compiling" in clago(*command, env=cold, fresh=True).stderr
+    assert "Compiling" not in clago(*command, env=cold, fresh=True).stderr
 
 
 def test_progress_speaks_of_compiling_and_not_of_a_rate(monkeypatch, caplog):

@@ -24,8 +24,9 @@ from clago_stream.settings import (
 )
 from clago_stream.transport.address import Address
 from tests.support.commands import clago
+from tests.support.forking import Forked
 from tests.support.graphs import random_graph
-from tests.support.streams import consume, log_of, running, wait_for
+from tests.support.streams import consume, log_of, wait_for
 
 DEFAULTS = (ModelSettings(), SearchSettings(restarts=1), ResultSettings())
 
@@ -133,7 +134,7 @@ def test_saved_passes_are_kept_from_another_run_and_from_a_consumer(tmp_path):
 def test_a_killed_run_resumes(lfr, tmp_path):
     saved, out = tmp_path / "passes", tmp_path / "out"
     command = ("run", lfr.path, "-o", out, "--resume-dir", saved, "--spill-dir", tmp_path)
-    with running(*command) as process:
+    with Forked(*command) as process:
         wait_for(lambda: list(saved.glob("*.clago")), process)
         process.send_signal(signal.SIGKILL)
     assert not out.exists()

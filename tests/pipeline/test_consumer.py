@@ -17,12 +17,12 @@ from clago_stream.settings import ModelSettings
 from clago_stream.transport.address import Address
 from tests.support.broker import create_topic
 from tests.support.commands import clago
+from tests.support.forking import Forked
 from tests.support.ports import HOST, free_port
 from tests.support.streams import (
     consume,
     log_of,
     random_records,
-    running,
     saved_content,
     saved_records,
     send,
@@ -138,7 +138,7 @@ def test_a_bad_schedule_is_refused(bad):
 def test_a_signal_saves_what_was_applied(tmp_path, folder, stop):
     log = log_of(tmp_path / "nodes.log", [*messages(RECORDS), b"junk"])
     flags = ("--k", 5, "--checkpoint-seconds", 3600)
-    with running("consume", "--log", log.log, "--checkpoint-dir", folder, *flags) as process:
+    with Forked("consume", "--log", log.log, "--checkpoint-dir", folder, *flags) as process:
         assert any("rejected" in line for line in process.stderr)  # so it has reached the end
         assert saved_records(folder) == 0
         process.send_signal(stop)
@@ -150,7 +150,7 @@ def test_a_signal_saves_what_was_applied(tmp_path, folder, stop):
 def test_following_a_growing_log_with_the_folder_locked(tmp_path, folder):
     log = Address(tmp_path / "nodes.log")
     flags = ("--k", 5, "--checkpoint-seconds", 0.05)
-    with running("consume", "--log", log.log, "--checkpoint-dir", folder, *flags) as process:
+    with Forked("consume", "--log", log.log, "--checkpoint-dir", folder, *flags) as process:
         assert any("waiting for log" in line for line in process.stderr)
         for end in (60, 120):
             send(log, messages(RECORDS[end - 60 : end]))

@@ -1,6 +1,5 @@
 """SIGKILL and a restart give the same bytes as an undisturbed run."""
 
-import os
 import random
 import signal
 import time
@@ -8,6 +7,7 @@ from base64 import b64decode
 from contextlib import closing
 
 import msgpack
+import psutil
 import pytest
 from kafka import KafkaAdminClient, KafkaProducer
 
@@ -16,10 +16,10 @@ from clago_stream.cli.finalize import finalize
 from clago_stream.transport.address import Address
 from tests.support.broker import create_topic
 from tests.support.commands import clago
+from tests.support.forking import Forked
 from tests.support.streams import (
     consume,
     random_records,
-    running,
     saved_content,
     saved_records,
     send,
@@ -39,7 +39,7 @@ def freeze_in_a_write(process, folder):
     if not drafts(folder):
         return False
     process.send_signal(signal.SIGSTOP)
-    os.waitpid(process.pid, os.WUNTRACED)
+    wait_for(lambda: psutil.Process(process.pid).status() == psutil.STATUS_STOPPED, process)
     if drafts(folder):
         return True
     process.send_signal(signal.SIGCONT)
@@ -74,7 +74,7 @@ def test_kills_change_nothing(tmp_path, request, topic, transport, method):
     chance = random.Random(f"{transport} {method}")
     for in_a_write in (False, True, False):
         before = saved_records(killed)
-        with running(*command, "--checkpoint-every", chance.randint(1, 3)) as process:
+        with Forked(*command, "--checkpoint-every", chance.randint(1, 3)) as process:
             wait_for(lambda before=before: saved_records(killed) > before, process)
             if in_a_write:
                 wait_for(lambda: freeze_in_a_write(process, killed), process)
@@ -111,7 +111,7 @@ def test_four_partitions_with_bad_messages_count_exactly(tmp_path, bootstrap_ser
     command += ("--checkpoint-dir", folder)
     for in_a_write in (True, False, True):
         before = saved_records(folder)
-        with running(*command, "--checkpoint-every", chance.randint(10, 20)) as process:
+        with Forked(*command, "--checkpoint-every", chance.randint(10, 20)) as process:
             wait_for(lambda before=before: saved_records(folder) > before, process)
             if in_a_write:
                 wait_for(lambda: freeze_in_a_write(process, folder), process)

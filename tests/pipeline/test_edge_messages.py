@@ -25,13 +25,14 @@ from clago_stream.errors import InputError
 from clago_stream.transport.address import Address
 from tests.support.broker import create_topic
 from tests.support.commands import clago
+from tests.support.forking import Forked
 from tests.support.live_streams import lines
 from tests.support.messages import as_json
 from tests.support.paths import ROOT
 from tests.support.ports import HOST, free_port
 from tests.support.registry import Registry
 from tests.support.serializers import AVRO, FIELDS, JSON_SCHEMA, payment, protobuf_class, serialized
-from tests.support.streams import log_of, running, saved_records, wait_for
+from tests.support.streams import log_of, saved_records, wait_for
 from tests.support.topics import read, values_of
 
 PLANTED = nx.planted_partition_graph(6, 25, 0.6, 0.02, seed=1)
@@ -135,7 +136,7 @@ def test_a_registry_that_is_away_is_waited_for_and_rejects_nothing(tmp_path):
         "payee.id",
     ]
     for comes_back in (False, True):
-        with running(*command, "--metrics-port", port) as process:
+        with Forked(*command, "--metrics-port", port) as process:
             wait_for(lambda: "schema registry" in health(port), process)
             if comes_back:
                 with Registry(first.server_port) as second:

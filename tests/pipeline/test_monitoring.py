@@ -17,8 +17,9 @@ from clago_stream.cli.inspect import inspect
 from clago_stream.pipeline.metrics import serving
 from clago_stream.pipeline.status import Status
 from tests.support.commands import clago
+from tests.support.forking import Forked
 from tests.support.ports import HOST, free_port
-from tests.support.streams import log_of, random_records, running, saved_records, send, wait_for
+from tests.support.streams import log_of, random_records, saved_records, send, wait_for
 
 VALUES = list(map(msgpack.packb, random_records(120)))
 
@@ -38,7 +39,7 @@ def metrics(port):
 def test_metrics_inspect_and_finalize_while_it_runs(tmp_path, capsys):
     log, folder = log_of(tmp_path / "log", [b"junk", *VALUES[:60]]), tmp_path / "state"
     flags = ("--checkpoint-every", 60, "--metrics-port", 0, "--log-format", "json")
-    with running("consume", "--log", log.log, "--checkpoint-dir", folder, *flags) as process:
+    with Forked("consume", "--log", log.log, "--checkpoint-dir", folder, *flags) as process:
         host, port = json.loads(process.stderr.readline())["message"].split("//")[1].split(":")
         assert host == HOST
         wait_for(lambda: "clago_checkpoint_duration_seconds" in metrics(port), process)
@@ -101,7 +102,7 @@ def test_progress_is_logged_without_a_terminal(monkeypatch, caplog, capsys):
 
 
 def test_ctrl_c_while_consuming_ends_the_demo(tmp_path):
-    with running("demo", "-o", tmp_path / "out") as process:
+    with Forked("demo", "-o", tmp_path / "out") as process:
         assert any(line.startswith("$ clago consume") for line in process.stderr)
         process.send_signal(signal.SIGINT)
         assert "clago finalize" not in process.stderr.read()

@@ -1,9 +1,7 @@
 """Streams to consume, and ways to watch a consumer."""
 
-import signal
-import subprocess
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import fields
 from functools import partial
 
@@ -17,7 +15,6 @@ from clago_stream.pipeline.producer import produce
 from clago_stream.pipeline.settings import ConsumerSettings
 from clago_stream.settings import ModelChoices
 from clago_stream.transport.address import Address
-from tests.support.commands import command_line
 
 
 def random_records(count, nodes=300, seed=0):
@@ -73,19 +70,6 @@ def content(checkpoint):
 
 def saved_content(folder):
     return content(read_newest(folder)[1])
-
-
-@contextmanager
-def running(*arguments):
-    # A shell's background job ignores Ctrl-C, and would pass that on.
-    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    with subprocess.Popen(
-        command_line(*arguments), stderr=subprocess.PIPE, text=True, preexec_fn=heeding
-    ) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
 
 
 def wait_for(condition, process):

@@ -14,8 +14,9 @@ from clago_stream.checkpoint.folder import read_newest
 from clago_stream.cli.consume import consume
 from clago_stream.transport.address import Address
 from tests.support.broker import create_topic
+from tests.support.forking import Forked
 from tests.support.live_streams import changing_records, finalized, folded, lines, packed, result_of
-from tests.support.streams import log_of, running, saved_content, saved_records, wait_for
+from tests.support.streams import log_of, saved_content, saved_records, wait_for
 from tests.support.topics import read
 from tests.support.watching import read_topic
 
@@ -33,7 +34,7 @@ def test_kills_change_nothing_on_a_log(tmp_path):
     consume(calm, log, until_end=True, live=True)
     command = ("consume", "--live", "--log", log, "--checkpoint-dir", killed, "--until-end")
     for goal in (300, 900):
-        with running(*command, "--checkpoint-every", 40) as process:
+        with Forked(*command, "--checkpoint-every", 40) as process:
             wait_for(lambda goal=goal: saved_records(killed) > goal, process)
         assert process.returncode == -signal.SIGKILL
     assert saved_records(killed) < saved_records(calm)
@@ -105,7 +106,7 @@ def test_kills_while_following_four_partitions(tmp_path, bootstrap_servers, topi
 
         for schedule in (("--checkpoint-every", 500), ("--checkpoint-seconds", 1000)):
             before = published()
-            with running(*command, *schedule) as process:
+            with Forked(*command, *schedule) as process:
                 send(100)
                 wait_for(lambda before=before: published() > before, process)
                 for _ in range(12):

@@ -12,9 +12,10 @@ from kafka.errors import KafkaError
 
 from clago_stream.transport.kafka.sink import KafkaSink
 from tests.support.apache_kafka import Cluster, needs_apache_kafka, single_node
+from tests.support.forking import Forked
 from tests.support.live_streams import changing_records, finalized, folded, packed, result_of
 from tests.support.ports import HOST, free_port
-from tests.support.streams import log_of, running, saved_records, send, wait_for
+from tests.support.streams import log_of, saved_records, send, wait_for
 from tests.support.topics import messages_of, values_of
 from tests.support.watching import read_topic
 
@@ -67,7 +68,7 @@ class Publisher:
         self.servers, self.topic, self.port = servers, topic, free_port()
 
     def running(self, *flags):
-        return running(
+        return Forked(
             *("consume", "--live", "--log", self.log.log, "--checkpoint-dir", self.state),
             *("--memberships-topic", self.topic, "--bootstrap-servers", self.servers),
             *("--checkpoint-seconds", 0.2, "--metrics-port", self.port, *flags),
