@@ -74,7 +74,12 @@ def run(edges: Path, *flags: object, scored: bool = True) -> dict[str, Any]:
 
 def local_cluster(workers: int) -> LocalCluster:
     layout = {"n_workers": workers, "threads_per_worker": 1, "memory_limit": None}
-    return LocalCluster(**layout, host="127.0.0.1", dashboard_address=None)
+    return LocalCluster(
+        **layout,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    )
 
 
 def on_workers(edges: Path, workers: int, kill: bool = False) -> dict[str, Any]:

@@ -37,3 +37,5 @@ def pytest_collection_modifyitems(items):
             or "kafka" in item.path.parts[-2:]
         ):
             item.add_marker("kafka")
+    # The longest test would otherwise start late, and run alone at the end.
+    items.sort(key=lambda item: item.path.name != "test_soak.py")

@@ -12,7 +12,7 @@ import sys
 import pyarrow
 import pyarrow.parquet
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 
 from clago_stream import Clago, ClagoError, InputError
 from clago_stream.api.load import load
@@ -34,20 +34,14 @@ from clago_stream.transport.address import Address
 from tests.support.commands import clago
 from tests.support.ports import free_port
 from tests.support.streams import consume, log_of, send
+from tests.support.workers import local_cluster
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
 
 @pytest.fixture(scope="module")
 def client():
-    local = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-    )
-    with local, Client(local, set_as_default=False) as connected:
+    with local_cluster(2) as local, Client(local, set_as_default=False) as connected:
         yield connected
 
 

@@ -18,7 +18,10 @@ START_SECONDS = 120  # several JVMs may be starting on two cores
 needs_apache_kafka = pytest.mark.skipif(not JARS, reason="needs Apache Kafka: make test-kafka")
 
 # Tests are short, so a JVM that starts quickly beats one that would run faster later.
-QUICK_JVM = ("-Xmx384m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1")
+QUICK_JVM = (
+    *("-Xms128m", "-Xmx384m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"),
+    *("-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"),
+)
 
 _SMALL = {
     "log.cleaner.dedupe.buffer.size": 8 << 20,

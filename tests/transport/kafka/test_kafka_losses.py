@@ -9,7 +9,6 @@ from types import SimpleNamespace
 
 import pytest
 from crc32c import crc32c
-from distributed import LocalCluster
 from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition
 from kafka.protocol.consumer import IsolationLevel
 from kafka.record import MemoryRecords
@@ -33,11 +32,11 @@ from tests.support.following import (
     transact,
     wait_for,
 )
-from tests.support.ports import HOST
 from tests.support.streams import consume
 from tests.support.topics import address as address
 from tests.support.topics import admin as admin
 from tests.support.topics import read, values_of, write
+from tests.support.workers import local_cluster
 
 
 def stream_flags(address):
@@ -60,7 +59,7 @@ def test_workers_finalize_a_topic_that_was_trimmed_before_it_was_consumed(addres
     write(address, records(range(10)))
     expire(admin, address.topic, 2, 2)
     consume(address, tmp_path / "state", until_end=True)
-    with LocalCluster(n_workers=2, threads_per_worker=1, host=HOST, dashboard_address=None) as dask:
+    with local_cluster(2) as dask:
         nodes = finalized_nodes(address, tmp_path, "--scheduler", dask.scheduler_address)
     assert nodes == set(range(4, 11))
 

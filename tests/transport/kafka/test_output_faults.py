@@ -19,7 +19,7 @@ from tests.support.streams import log_of, saved_records, send, wait_for
 from tests.support.topics import messages_of, values_of
 from tests.support.watching import read_topic
 
-pytestmark = needs_apache_kafka
+pytestmark = [needs_apache_kafka, pytest.mark.xdist_group("writing")]
 
 VALUES = packed(changing_records(groups=4, changes=60))
 QUICK_FENCING = {"broker.session.timeout.ms": 3000, "broker.heartbeat.interval.ms": 500}

@@ -10,7 +10,6 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from distributed import LocalCluster
 from kafka import KafkaAdminClient
 
 from clago_stream.cli.app import build_app
@@ -24,6 +23,7 @@ from tests.support.ports import HOST
 from tests.support.secured import SecuredBroker, password
 from tests.support.tokens import SECRET, TokenServer, make_token
 from tests.support.topics import messages_of, poll_until, values_of, write
+from tests.support.workers import local_cluster
 
 pytestmark = [needs_apache_kafka, pytest.mark.xdist_group("secured")]
 
@@ -169,9 +169,8 @@ def test_a_follower_takes_up_a_rotated_token_file(broker, topic):
 
 
 def test_dask_workers_get_tokens_of_their_own(endpoint, log_in, topic):
-    where = {"host": HOST, "dashboard_address": f"{HOST}:0"}
     # Started first, so that its worker inherits none of the settings.
-    with LocalCluster(1, scheduler_kwargs={"dashboard": False}, **where) as cluster:
+    with local_cluster(1) as cluster:
         log_in(endpoint.settings)
         run(*PRODUCE, "--topic", topic)
         run(*CONSUME, "--topic", topic)
