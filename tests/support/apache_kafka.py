@@ -6,9 +6,12 @@ import subprocess
 import time
 import uuid
 from base64 import urlsafe_b64encode
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from kafka import KafkaAdminClient
+from kafka.errors import KafkaError, TopicAlreadyExistsError
 
 from tests.support.ports import HOST, free_port, is_listening
 
@@ -150,6 +153,30 @@ class Cluster:
         self.controller = node(0, "controller", "CONTROLLER", controller_port)
         self.brokers = {each: node(each, "broker", "PLAINTEXT", free_port()) for each in (1, 2, 3)}
         self.address = ",".join(each.address for each in self.brokers.values())
+
+    def _is_whole(self):
+        def seen_from(broker):
+            with KafkaAdminClient(bootstrap_servers=broker.address) as admin:
+                return len(admin.describe_cluster()["brokers"])
+
+        return all(seen_from(each) == len(self.brokers) for each in self.brokers.values())
+
+    def create_topic(self, topic, replicas, configs=None):
+        """`replicas` lists each partition's brokers, the leader first.
+
+        A broker that has just come back is fenced for a moment, and would be made no leader.
+        """
+        layout = {"assignments": dict(enumerate(replicas)), "configs": configs or {}}
+        deadline = time.monotonic() + START_SECONDS
+        while time.monotonic() < deadline:
+            with suppress(KafkaError), KafkaAdminClient(bootstrap_servers=self.address) as admin:
+                if self._is_whole():
+                    with suppress(TopicAlreadyExistsError):
+                        admin.create_topics({topic: layout})
+                    admin.wait_for_topics([topic])
+                    return
+            time.sleep(0.1)
+        pytest.fail(f"cannot create {topic}")
 
     def __enter__(self):
         nodes = [self.controller, *self.brokers.values()]

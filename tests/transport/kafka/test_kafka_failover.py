@@ -36,7 +36,7 @@ class Brokers:
     """A cluster and one topic on it. Every request has a new client, which knows no old leader."""
 
     def __init__(self, cluster, topic):
-        self.nodes, self.topic = cluster.brokers, topic
+        self.cluster, self.nodes, self.topic = cluster, cluster.brokers, topic
         self.address = Address(None, topic, cluster.address)
 
     def running(self):
@@ -46,9 +46,7 @@ class Brokers:
         return KafkaAdminClient(bootstrap_servers=self.running())
 
     def create(self, replicas=EACH_LEADS_ONE, configs=None):
-        layout = {"assignments": dict(enumerate(replicas)), "configs": configs or {}}
-        with self.admin() as admin:
-            admin.create_topics({self.topic: layout}, wait_for_metadata=True)
+        self.cluster.create_topic(self.topic, replicas, configs)
         self.wait_until_in_sync()
 
     def partitions(self, topic=None):

@@ -8,7 +8,6 @@ from http.client import HTTPConnection
 
 import pytest
 from kafka import KafkaAdminClient, TopicPartition
-from kafka.errors import KafkaError
 
 from clago_stream.transport.kafka.sink import KafkaSink
 from tests.support.apache_kafka import Cluster, needs_apache_kafka, single_node
@@ -37,18 +36,6 @@ def cluster(tmp_path_factory):
 def impatient(monkeypatch):
     for name, value in IMPATIENT.items():
         monkeypatch.setenv(f"CLAGO_KAFKA_{name}", str(value))
-
-
-def create(cluster, topic, replicas, configs=None):
-    """`replicas` lists each partition's brokers, the leader first."""
-    layout = {"assignments": dict(enumerate(replicas)), "configs": configs or {}}
-    with KafkaAdminClient(bootstrap_servers=cluster.address) as admin:
-        for _ in range(100):  # a broker that has just come back is refused for a moment
-            with suppress(KafkaError):
-                admin.create_topics({topic: layout}, wait_for_metadata=True)
-                return
-            time.sleep(0.1)
-    pytest.fail(f"cannot create {topic}")
 
 
 @contextmanager
@@ -98,7 +85,7 @@ def stop(process):
 
 @pytest.mark.usefixtures("impatient")
 def test_a_follower_waits_for_replicas_and_a_signal_loses_nothing(cluster, topic, tmp_path):
-    create(cluster, topic, [[1, 2, 3], [2, 3, 1]], {"min.insync.replicas": "3"})
+    cluster.create_topic(topic, [[1, 2, 3], [2, 3, 1]], {"min.insync.replicas": "3"})
     publisher = Publisher(tmp_path, cluster.address, topic)
     with publisher.running() as first:
         wait_for(publisher.has_saved(100), first)
@@ -142,7 +129,7 @@ def test_a_follower_outwaits_the_loss_of_every_broker(topic, tmp_path):
 
 
 def test_a_topic_opens_while_a_partition_has_no_leader(cluster, topic):
-    create(cluster, topic, [[1], [2]])
+    cluster.create_topic(topic, [[1], [2]])
     with away(cluster.brokers[1], "stop"):
         sink = KafkaSink(topic, cluster.address, {"bootstrap_timeout_ms": 2000})
         sink.send(b"0")
@@ -154,7 +141,7 @@ def test_a_topic_opens_while_a_partition_has_no_leader(cluster, topic):
 
 
 def test_a_topic_opens_while_a_bootstrap_server_is_frozen(cluster, topic):
-    create(cluster, topic, [[1]])
+    cluster.create_topic(topic, [[1]])
     healthy, frozen = cluster.brokers[1], cluster.brokers[3]
     # The client picks one at random.
     servers = ",".join([healthy.address, *[frozen.address] * 20])
@@ -165,7 +152,7 @@ def test_a_topic_opens_while_a_bootstrap_server_is_frozen(cluster, topic):
 
 @pytest.mark.parametrize("how", ["kill", "freeze"])
 def test_messages_keep_their_order_through_a_change_of_leader(cluster, topic, how):
-    create(cluster, topic, [[2, 1, 3]])
+    cluster.create_topic(topic, [[2, 1, 3]])
     values = [b"%20000d" % number for number in range(60)]  # each fills a batch
     with closing(KafkaSink(topic, cluster.address)) as sink:
         sink.send(b"first")
@@ -179,7 +166,7 @@ def test_messages_keep_their_order_through_a_change_of_leader(cluster, topic, ho
 
 def test_acks_1_keeps_the_order_of_batches_that_are_refused_at_first(cluster, topic):
     """A broker that has handed a partition on refuses all that is on its way to it."""
-    create(cluster, topic, [[1, 2, 3]])
+    cluster.create_topic(topic, [[1, 2, 3]])
     with (
         closing(KafkaSink(topic, cluster.address, {"acks": 1})) as sink,
         KafkaAdminClient(bootstrap_servers=cluster.address) as admin,
