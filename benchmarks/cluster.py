@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from distributed import Client, LocalCluster
+from distributed import Client
 
 from benchmarks.harness import REFERENCE, THREADS, capped, clago, generated, table, truth_of
 from clago_stream.fit.cluster import shard
+from tests.support.workers import local_cluster
 
 HEADERS = (
     *("Graph", "Edges kept", "Fit s", "Fit / in memory", "Command s", "Passes", "ENMI"),
@@ -72,18 +73,8 @@ def run(edges: Path, *flags: object, scored: bool = True) -> dict[str, Any]:
     return summary | scores | {"seconds": done.seconds, "megabytes": round(done.megabytes)}
 
 
-def local_cluster(workers: int) -> LocalCluster:
-    layout = {"n_workers": workers, "threads_per_worker": 1, "memory_limit": None}
-    return LocalCluster(
-        **layout,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-    )
-
-
 def on_workers(edges: Path, workers: int, kill: bool = False) -> dict[str, Any]:
-    with local_cluster(workers) as local, Client(local) as client:
+    with local_cluster(workers, memory_limit=None) as local, Client(local) as client:
         with watching(client, kill) as counts:
             figures = run(edges, "--scheduler", local.scheduler_address)
         if not kill:

@@ -2,8 +2,9 @@
 
 from statistics import median
 
-from benchmarks.cluster import local_cluster, run
+from benchmarks.cluster import run
 from benchmarks.harness import generated, table
+from tests.support.workers import local_cluster
 
 SEEDS = (1, 2, 3)
 
@@ -12,7 +13,7 @@ def main() -> None:
     edges, rows, ratios = generated(1_000_000), [], []
     for seed in SEEDS:
         alone = run(edges, "--seed", seed, scored=False)
-        with local_cluster(2) as local:
+        with local_cluster(2, memory_limit=None) as local:
             spread = run(
                 edges, "--seed", seed, "--scheduler", local.scheduler_address, scored=False
             )

@@ -13,6 +13,7 @@ import pytest
 from kafka import KafkaAdminClient
 from kafka.errors import KafkaError, TopicAlreadyExistsError
 
+from tests.support.following import wait_for
 from tests.support.ports import HOST, free_port, is_listening
 
 JARS = os.environ.get("CLAGO_TEST_KAFKA") and Path(os.environ["CLAGO_TEST_KAFKA"]).absolute()
@@ -167,16 +168,17 @@ class Cluster:
         A broker that has just come back is fenced for a moment, and would be made no leader.
         """
         layout = {"assignments": dict(enumerate(replicas)), "configs": configs or {}}
-        deadline = time.monotonic() + START_SECONDS
-        while time.monotonic() < deadline:
+
+        def is_created():
             with suppress(KafkaError), KafkaAdminClient(bootstrap_servers=self.address) as admin:
                 if self._is_whole():
                     with suppress(TopicAlreadyExistsError):
                         admin.create_topics({topic: layout})
                     admin.wait_for_topics([topic])
-                    return
-            time.sleep(0.1)
-        pytest.fail(f"cannot create {topic}")
+                    return True
+            return False
+
+        wait_for(is_created)
 
     def __enter__(self):
         nodes = [self.controller, *self.brokers.values()]
